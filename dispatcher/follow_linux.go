@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/measure/tracer"
-	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
@@ -106,7 +106,7 @@ func (r *run) finish() error {
 	for i, result := range results {
 		r.ledger.CheckUpTo(i, result.Last)
 	}
-	err := cmp.Or(r.drain(detached.Forever), r.checkCPUs(), r.announce())
+	err := cmp.Or(r.drain(turn.Never), r.checkCPUs(), r.announce())
 	for i, result := range results {
 		if result.State != report.Running {
 			r.ledger.Fail(i)

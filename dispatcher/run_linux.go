@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/measure/ledger"
 	"github.com/fnedf/fnedf/internal/measure/tally"
@@ -33,7 +34,7 @@ const (
 	// ringBytesPerCPU holds 130,000 events: seconds of the busiest run.
 	ringBytesPerCPU = 8 << 20
 	// endless leaves room to add an epoch.
-	endless = detached.Forever / 2
+	endless = turn.Never / 2
 )
 
 type run struct {
@@ -274,8 +275,7 @@ func (r *run) openLedger() {
 		},
 	}
 	for i, task := range r.Tasks {
-		program, isProgram := task.Work.(workloads.Program)
-		entry := ledger.Task{Admitted: task.Admitted, Program: isProgram, Reserve: program.Reserve, CarryOn: task.Overrun == workloads.Continue}
+		entry := ledger.Task{Admitted: task.Admitted, Kind: kind.Of(task.Work), CarryOn: task.Overrun == workloads.Continue}
 		if _, synthetic := task.Work.(workloads.Synthetic); synthetic {
 			entry.Mark = r.engine.Mark(i)
 		}

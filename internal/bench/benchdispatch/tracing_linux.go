@@ -8,6 +8,7 @@ import (
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 )
 
 const rallies, rallyLength = 7, 4000
@@ -43,7 +44,7 @@ func (p *player) Detached() {
 	began := detached.OwnClock.Read()
 	for hit := p.side; hit < rallyLength; hit += 2 {
 		for seen := p.ball.Load(); seen != hit; seen = p.ball.Load() {
-			p.ball.Wait(seen, detached.Forever)
+			p.ball.Wait(seen, turn.Never)
 		}
 		p.ball.Increment()
 		p.ball.Wake()

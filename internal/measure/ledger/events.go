@@ -149,7 +149,7 @@ func (l *Ledger) switchOut(cpu *cpuState, e *tracer.Event, at time.Duration) {
 	if cpu.task != int(e.Prev.Role) {
 		why = unexplained // the event that ended the stretch was lost
 	}
-	if t := &l.tasks[cpu.task]; at >= 0 && (!t.failed || t.Program) {
+	if t := &l.tasks[cpu.task]; at >= 0 && (!t.failed || t.Kind.Program) {
 		cpu.stretch.end, cpu.stretch.endedBy, cpu.stretch.intruder = at, why, intruder
 		t.stretches = append(t.stretches, cpu.stretch)
 	}

@@ -56,14 +56,14 @@ func (l *Ledger) measure(simulated planner.Counts, lostEvents int64) *report.Mea
 	for i := range l.tasks {
 		t := &l.tasks[i]
 		t.result.Response, t.result.Execution = t.timing.Response.Summary(), t.execution.Summary()
-		if t.result.Start = t.timing.Start.Summary(); !t.Reserve { // a reservation has no job to end
+		if t.result.Start = t.timing.Start.Summary(); !t.Kind.Endless { // a reservation has no job to end
 			t.result.LeastMargin = t.timing.LeastMargin()
 		}
 		t.result.Stayed, t.result.Migrated = t.stayed.Summary(), t.migrated.Summary()
 		m.Tasks = append(m.Tasks, t.result)
 	}
 	// getrusage shows nothing of another process's jobs.
-	if l.config.Traced || !slices.ContainsFunc(l.config.Tasks, func(t Task) bool { return t.Program }) {
+	if l.config.Traced || !slices.ContainsFunc(l.config.Tasks, func(t Task) bool { return t.Kind.Program }) {
 		counts := l.counter.Counts
 		m.Preemptions, m.Migrations, m.TaskMigrations = &counts.Preemptions, &counts.Migrations, &counts.TaskMigrations
 	}

@@ -70,7 +70,7 @@ func (l *Ledger) addWork(t *taskState, r *turn.Turn, first, used time.Duration, 
 	j.reached = r.Last
 	if r.Finished && r.Last <= l.config.Horizon {
 		j.finished, j.finish = true, r.Last
-		if !t.Reserve { // what that runs later in the period is still this job's
+		if !t.Kind.Endless { // what that runs later in the period is still this job's
 			l.advance(t, j.number+1)
 		}
 	}
@@ -101,7 +101,7 @@ func (l *Ledger) Settle(now time.Duration) {
 		case t.failed:
 			l.advance(t, t.Jobs(now+1)-2)
 		}
-		if t.Program && t.Own == nil { // its next turn may be far off, or never come
+		if t.Kind.Program && t.Own == nil { // its next turn may be far off, or never come
 			l.betweenTurns(t, min(now-evidenceDelay, t.Release(t.job.number)))
 		}
 		oldest = min(oldest, t.job.release(t))
@@ -131,11 +131,11 @@ func (l *Ledger) settleAll(j *job) {
 
 func (l *Ledger) outcome(t *taskState, j *job) report.Outcome {
 	switch deadline := j.deadline(t); {
-	case j.finished && (j.finish <= deadline || t.Reserve):
+	case j.finished && (j.finish <= deadline || t.Kind.Endless):
 		return report.Met
 	case deadline > l.config.Horizon:
 		return report.Cut
-	case t.Reserve && j.started && (!j.failed || l.retired(t, j)):
+	case t.Kind.Endless && j.started && (!j.failed || l.retired(t, j)):
 		return report.Met
 	case l.retired(t, j):
 		return report.Cut
@@ -148,7 +148,7 @@ func (l *Ledger) outcome(t *taskState, j *job) report.Outcome {
 func (l *Ledger) overran(t *taskState, j *job) bool {
 	ranOut := j.ranOut || !l.config.Planned && !j.finished && j.deadline(t) <= l.config.Horizon
 	// A program that hangs asleep may still use some CPU time.
-	return !t.Reserve && j.worked > j.blocked && (j.worked > t.Budget || ranOut && !j.finished && j.worked > t.WCET)
+	return !t.Kind.Endless && j.worked > j.blocked && (j.worked > t.Budget || ranOut && !j.finished && j.worked > t.WCET)
 }
 
 func (l *Ledger) settle(t *taskState, j *job) {
@@ -168,7 +168,7 @@ func (l *Ledger) settle(t *taskState, j *job) {
 		out.Start = new(j.start)
 		t.timing.Start.Add(j.start - release)
 	}
-	counted := l.config.Traced || !t.Program
+	counted := l.config.Traced || !t.Kind.Program
 	if counted {
 		out.Preemptions, out.Migrations = new(j.preemptions), new(j.migrations)
 	}

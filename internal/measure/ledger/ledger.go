@@ -13,6 +13,7 @@ package ledger
 import (
 	"time"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/stats"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
@@ -22,9 +23,8 @@ import (
 // Task is what the ledger must know about a task.
 type Task struct {
 	planner.Admitted
-	Program bool // its turns are timed from outside, and it can run between them
+	Kind    kind.Kind
 	CarryOn bool // a late job goes on
-	Reserve bool // being stopped at its budget is no miss
 	Own     Jobs // for a program that wakes itself
 	// Mark is set for a synthetic task, whose thread's own counters can check the tracer.
 	Mark turn.Mark

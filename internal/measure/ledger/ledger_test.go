@@ -149,7 +149,7 @@ func TestTheTailOfAnExitOnTheOldCPUIsNoPiece(t *testing.T) {
 	child := tracer.Thread{ID: 13, Role: worker.Role, Class: tracer.RealTime}
 	for _, ended := range []bool{true, false} {
 		s := newScene()
-		s.tasks[0].Program = true
+		s.tasks[0].Kind.Program = true
 		s.ran(0, 0, 2*ms)
 		s.switchAt(5*ms-ms/100, 0, ours, child, false)
 		s.Event(&tracer.Event{Time: 5*ms + ms/100, Prev: child, Next: idle, Stopping: true, Ended: ended})

@@ -28,7 +28,7 @@ func (l *Ledger) Turn(r *turn.Turn) {
 	if r.Job < t.job.number {
 		return // a function was slow to start on its next job
 	}
-	if r.Kind == turn.Loose && t.Program {
+	if r.Kind == turn.Loose && t.Kind.Program {
 		l.endedBetweenTurns(t, r)
 		return
 	}
@@ -38,7 +38,7 @@ func (l *Ledger) Turn(r *turn.Turn) {
 	if l.config.Traced && r.Kind != turn.Loose {
 		l.strayPieces(t, r.First)
 	}
-	if l.advance(t, r.Job); t.Program {
+	if l.advance(t, r.Job); t.Kind.Program {
 		t.failed, t.job.failed = false, false
 	}
 	ran := r.Last > r.First && r.First < l.config.Horizon
@@ -48,10 +48,10 @@ func (l *Ledger) Turn(r *turn.Turn) {
 		l.strayPieces(t, r.Last)
 	case l.config.Traced && ran:
 		var onCPU time.Duration
-		if first, onCPU = l.tracedPieces(t, r); t.Program {
+		if first, onCPU = l.tracedPieces(t, r); t.Kind.Program {
 			used, ran = onCPU, onCPU > 0
 		}
-	case ran && r.Kind != turn.Loose && !t.Program:
+	case ran && r.Kind != turn.Loose && !t.Kind.Program:
 		l.countedPieces(t, r)
 	}
 	t.stray = r.Unyielding
@@ -65,7 +65,7 @@ func (l *Ledger) take(t *taskState, until time.Duration) []stretch {
 	taken, used := l.scratch[:0], 0
 	// They are in the order of their ends, and only a program's can overlap.
 	for i, s := range t.stretches {
-		if s.start >= until && (!t.Program || l.config.Planned) {
+		if s.start >= until && (!t.Kind.Program || l.config.Planned) {
 			break
 		}
 		if s.start < until {
@@ -88,7 +88,7 @@ func (l *Ledger) take(t *taskState, until time.Duration) []stretch {
 
 // strayPieces counts what a job ran between its turns.
 func (l *Ledger) strayPieces(t *taskState, until time.Duration) {
-	if t.Program {
+	if t.Kind.Program {
 		l.betweenTurns(t, until)
 		return
 	}
@@ -138,7 +138,7 @@ func (l *Ledger) tracedPieces(t *taskState, r *turn.Turn) (first, onCPU time.Dur
 	}
 	t.matchedTo = max(t.matchedTo, r.Last)
 	switch {
-	case !seen && (t.Program || r.Unyielding):
+	case !seen && (t.Kind.Program || r.Unyielding):
 		j.blocked += r.Last - r.First
 	case !seen:
 		l.check.UnseenTurns++
@@ -149,7 +149,7 @@ func (l *Ledger) tracedPieces(t *taskState, r *turn.Turn) (first, onCPU time.Dur
 		j.piece = r.Piece
 	}
 	// Time that the job lost while the kernel believed it to be running.
-	if lost := max(r.Gaps-(r.Last-r.First-onCPU), onCPU-r.CPUTime); seen && !t.Program && lost > shortestStall {
+	if lost := max(r.Gaps-(r.Last-r.First-onCPU), onCPU-r.CPUTime); seen && !t.Kind.Program && lost > shortestStall {
 		l.history.add(disturbance{cpu: j.last.cpu, start: max(r.First, min(r.Last, j.deadline(t))-lost), end: r.Last, cause: stall})
 	}
 	return first, onCPU

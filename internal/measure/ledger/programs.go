@@ -19,13 +19,13 @@ func (l *Ledger) lowered(cpu *cpuState, thread tracer.Thread) bool {
 		return false
 	}
 	t := &l.tasks[thread.Role]
-	return t.Program && (t.failed || l.config.Planned && !cpu.plain)
+	return t.Kind.Program && (t.failed || l.config.Planned && !cpu.plain)
 }
 
 // heldUpByProgram reports whether a dispatcher that had to wait did so for a
 // program, which it outranks: that was in a part of the kernel that cannot be preempted.
 func (l *Ledger) heldUpByProgram(cpu *cpuState, e *tracer.Event) bool {
-	return e.Next.Role == tracer.Dispatcher && !cpu.plain && e.Prev.Role >= 0 && l.tasks[e.Prev.Role].Program && l.config.Planned
+	return e.Next.Role == tracer.Dispatcher && !cpu.plain && e.Prev.Role >= 0 && l.tasks[e.Prev.Role].Kind.Program && l.config.Planned
 }
 
 // betweenTurns counts what a program ran since its last turn.
@@ -35,7 +35,7 @@ func (l *Ledger) betweenTurns(t *taskState, until time.Duration) {
 		s.start, s.end = max(s.start, t.matchedTo), min(s.end, until, l.config.Horizon)
 		for s.start < s.end {
 			part := s
-			if t.Reserve && !t.failed {
+			if t.Kind.Endless && !t.failed {
 				l.advance(t, t.Jobs(s.start+1)-1)
 				if next := t.Release(t.job.number + 1); next > s.start {
 					part.end = min(s.end, next)
@@ -50,7 +50,7 @@ func (l *Ledger) betweenTurns(t *taskState, until time.Duration) {
 
 func (l *Ledger) ordinaryWork(t *taskState, s stretch) {
 	j, length := &t.job, s.end-s.start
-	if t.failed || s.start < t.Release(j.number) || j.cpus == 0 && !t.Reserve {
+	if t.failed || s.start < t.Release(j.number) || j.cpus == 0 && !t.Kind.Endless {
 		t.result.CPUTime += length
 		return
 	}
@@ -72,7 +72,7 @@ func (l *Ledger) ordinaryWork(t *taskState, s stretch) {
 // are still on the CPU of an earlier one. They are moved before they are raised,
 // and nothing can move the tail of an exit.
 func (l *Ledger) lagging(t *taskState, s stretch, r *turn.Turn) bool {
-	return t.Program && l.config.Planned && s.cpu != int(r.CPU) && (!s.raised || s.start < r.First && s.ended && !s.free)
+	return t.Kind.Program && l.config.Planned && s.cpu != int(r.CPU) && (!s.raised || s.start < r.First && s.ended && !s.free)
 }
 
 // afterStraying corrects the causes of a break that follows work between turns.
@@ -99,7 +99,7 @@ func (l *Ledger) endedBetweenTurns(t *taskState, r *turn.Turn) {
 
 // absent takes a turn for which the task had no process, or one that was not ready.
 func (l *Ledger) absent(t *taskState, r *turn.Turn) {
-	if t.Program {
+	if t.Kind.Program {
 		l.betweenTurns(t, r.First)
 	}
 	l.Fail(t.index)
@@ -110,18 +110,18 @@ func (l *Ledger) absent(t *taskState, r *turn.Turn) {
 // shows that it was restarted.
 func (l *Ledger) Fail(task int) {
 	t := &l.tasks[task]
-	if t.failed = true; !t.Program {
+	if t.failed = true; !t.Kind.Program {
 		t.stretches = nil
 	}
 }
 
 // retired reports whether the job came after its program had run to its end.
 func (l *Ledger) retired(t *taskState, j *job) bool {
-	return j.failed && t.Program && l.config.Finished != nil && l.config.Finished(t.index)
+	return j.failed && t.Kind.Program && l.config.Finished != nil && l.config.Finished(t.index)
 }
 
 // ending reports whether the task's program may yet turn out to have run to its
 // end. Its supervisor is an ordinary thread, and can be slow to say.
 func (l *Ledger) ending(t *taskState) bool {
-	return t.Program && l.config.Ending != nil && l.config.Ending(t.index)
+	return t.Kind.Program && l.config.Ending != nil && l.config.Ending(t.index)
 }

@@ -15,7 +15,7 @@ var lowered = tracer.Thread{ID: 10, Role: 0}
 
 func newProgramScene(periods time.Duration) (s scene, jobs *[]report.Job) {
 	s, jobs = newScene(), new([]report.Job)
-	s.tasks[0].Program, s.tasks[0].CarryOn, s.config.Horizon = true, true, periods*10*ms
+	s.tasks[0].Kind.Program, s.tasks[0].CarryOn, s.config.Horizon = true, true, periods*10*ms
 	s.config.Observer.Job = func(job report.Job) { *jobs = append(*jobs, job) }
 	return s, jobs
 }
@@ -53,7 +53,7 @@ func TestAJobThatEndsBetweenTurnsEndedWhenItLastRan(t *testing.T) {
 
 func TestAReservedProgramsTimeGoesToThePeriodThatItFallsIn(t *testing.T) {
 	s, jobs := newProgramScene(2)
-	s.tasks[0].Reserve = true
+	s.tasks[0].Kind.Endless = true
 	s.ran(0, 0, 2*ms)
 	s.ranLowered(0, 9*ms, 12*ms)
 	s.granted(0, first, 2*ms, true)
@@ -93,7 +93,7 @@ func TestALoweredProgramCanIntrudeButIsNotIntrudedOn(t *testing.T) {
 func TestNoMissIsCountedWhileAProgramMayYetTurnOutToHaveFinished(t *testing.T) {
 	s, _ := newProgramScene(100)
 	known := false
-	s.tasks[0].Reserve = true
+	s.tasks[0].Kind.Endless = true
 	s.config.Ending, s.config.Finished = func(int) bool { return !known }, func(int) bool { return known }
 	s.ran(0, 0, 2*ms)
 	s.granted(0, first, 2*ms, true)

@@ -30,7 +30,7 @@ func (s *script) Drop() { s.over = s.over[1:] }
 func selfTimedScene(horizon time.Duration, jobs *script) (s scene, settled *[]report.Job) {
 	s, settled = newScene(), new([]report.Job)
 	s.config.Horizon, s.config.Observer.Job = horizon, func(j report.Job) { *settled = append(*settled, j) }
-	s.tasks[0].Own, s.tasks[0].Program, s.tasks[0].CarryOn = jobs, true, true
+	s.tasks[0].Own, s.tasks[0].Kind.Program, s.tasks[0].CarryOn = jobs, true, true
 	return s, settled
 }
 

@@ -37,7 +37,7 @@ func (l *Ledger) overdue(now time.Duration) (found []overdueJobs) {
 		if t.Own == nil {
 			count = t.Jobs(now-t.Deadline-evidenceDelay) - first.number
 		}
-		if count > 0 && !t.Reserve { // a reserve cannot hang, and may turn out to have finished
+		if count > 0 && !t.Kind.Endless { // a reserve cannot hang, and may turn out to have finished
 			found = append(found, overdueJobs{first, count})
 		}
 	}

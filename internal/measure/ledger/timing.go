@@ -12,7 +12,7 @@ import (
 // addCosts counts what dispatching a turn cost, and what held its dispatcher up.
 func (l *Ledger) addCosts(r *turn.Turn) {
 	add := func(to *stats.Histogram, cost time.Duration) {
-		if cost != turn.Never {
+		if cost != turn.Unmeasured {
 			to.Add(cost)
 		}
 	}
@@ -36,7 +36,7 @@ func (l *Ledger) addLateness(t *taskState, r *turn.Turn, first time.Duration, ra
 	release, due := t.Release(r.Job), r.Piece.Start
 	switch {
 	case r.Kind == turn.Released || r.Kind == turn.Loose:
-	case !t.Program && !t.synthetic(): // a function waits for Go's scheduler
+	case !t.Kind.Program && !t.synthetic(): // a function waits for Go's scheduler
 		t.job.blocked += max(0, r.First-r.Granted)
 	default:
 		l.lose(int(r.CPU), r.Granted, r.First, stall)

@@ -5,6 +5,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 )
 
 // Word is an atomic integer that threads can sleep on. It is written in
@@ -50,9 +52,6 @@ func (w *Word) Raise(to int64) {
 	}
 }
 
-// Forever is a time that never comes, with room to add to it.
-const Forever time.Duration = 1 << 62
-
 const (
 	futexWakePrivate       = 1 | 128
 	futexWaitBitsetPrivate = 9 | 128 // the wait whose timeout is absolute
@@ -67,7 +66,7 @@ const (
 func (w *Word) Wait(value int64, until time.Duration) {
 	limit := [2]time.Duration{until / time.Second, until % time.Second} // a timespec
 	timeout := uintptr(unsafe.Pointer(&limit))
-	if until >= Forever {
+	if until >= turn.Never {
 		timeout = 0 // arming a timer costs more than the switch
 	}
 	Syscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(w)), futexWaitBitsetPrivate, uintptr(uint32(value)), timeout, 0, futexAnyBit)

@@ -3,7 +3,9 @@ package elastic
 import (
 	"time"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/planner"
 )
 
 // Board is what the lanes of a run share.
@@ -43,6 +45,17 @@ type Task struct {
 	// Until spareUntil, jobs up to spareJob may use idle time.
 	spareJob   detached.Word
 	spareUntil detached.Instant
+}
+
+// NewTask adds a task to the board, before the run. With carryOn, a late job goes on.
+func (b *Board) NewTask(traits kind.Kind, times planner.Admitted, carryOn bool) *Task {
+	t := &Task{Budget: times.Budget, Sleeps: traits.Blocks, Capped: traits.Capped, Unhurried: traits.OnDemand}
+	t.Grain = max(0, min(traits.Grain, times.Budget-times.WCET))
+	if carryOn {
+		t.Overtime = times.Period - times.Deadline
+	}
+	b.Tasks = append(b.Tasks, t)
+	return t
 }
 
 // What a task is held for.

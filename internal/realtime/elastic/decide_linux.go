@@ -1,6 +1,10 @@
 package elastic
 
-import "time"
+import (
+	"time"
+
+	"github.com/fnedf/fnedf/internal/realtime/turn"
+)
 
 const (
 	// shortestTurn is the least time worth waking a job for, unless it is due.
@@ -209,7 +213,7 @@ func (l *Lane) serve(now, lead time.Duration) {
 				return
 			}
 			if l.board.Tasks[e.Task].held.Load() == forIdleTime { // its own overrun is in the way
-				e.bound, e.ahead, e.forfeit = min(e.bound, e.End), -never, true
+				e.bound, e.ahead, e.forfeit = min(e.bound, e.End), -turn.Never, true
 				c.until = min(c.until, e.End)
 			}
 			if now < e.latestStart() {

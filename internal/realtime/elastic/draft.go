@@ -137,7 +137,7 @@ func (d *Draft) Take(horizon time.Duration, offer func(lane int, piece *Piece) b
 	}
 	d.pieces, d.taken, d.settled = d.pieces[count:], d.taken+count, d.settled-count
 	if complete && len(d.pieces) == 0 {
-		return never
+		return turn.Never
 	}
 	return d.startOf(0)
 }
@@ -147,7 +147,7 @@ func (d *Draft) Take(horizon time.Duration, offer func(lane int, piece *Piece) b
 func (d *Draft) bind(complete bool) {
 	beyond, debt := d.planned, d.debt
 	if complete {
-		beyond, debt = never, 0
+		beyond, debt = turn.Never, 0
 	}
 	for i := range d.lanes {
 		lane := &d.lanes[i]

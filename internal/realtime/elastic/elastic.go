@@ -21,9 +21,6 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 )
 
-// never is a time that never comes, with room to add to it.
-const never time.Duration = 1 << 61
-
 // Piece is a piece of the plan, with the bounds within which it may move.
 type Piece struct {
 	turn.Piece

@@ -65,7 +65,7 @@ func (b *Board) NewLane(host Host) *Lane {
 	l := &Lane{board: b, host: host, bit: 1 << (len(b.lanes) % 64), holding: Nobody, room: room{limit: b.Limit}}
 	l.decider = l
 	b.lanes = append(b.lanes, l)
-	b.wanted.Store(-never) // zero is still to come
+	b.wanted.Store(-turn.Never) // zero is still to come
 	return l
 }
 
@@ -158,7 +158,7 @@ func (l *Lane) Finish(now, used time.Duration, useless bool) {
 			l.pass(i)
 		}
 	} else if useless {
-		t.spareUntil.Store(-never)
+		t.spareUntil.Store(-turn.Never)
 	}
 }
 
@@ -208,7 +208,7 @@ func (l *Lane) credit(now, used time.Duration) {
 		e.trusted = t.lacks(&e.Piece, e.due)
 	case now < l.Order.Until+probe/2: // the CPU was there, so the job is asleep
 		t.got.Postpone(e.due)
-		e.ahead = -never
+		e.ahead = -turn.Never
 	}
 	l.probing = false
 }

@@ -1,6 +1,10 @@
 package elastic
 
-import "time"
+import (
+	"time"
+
+	"github.com/fnedf/fnedf/internal/realtime/turn"
+)
 
 // room follows how far one CPU has fallen behind with the idle time that the
 // real-time limit needs. Add the debt of the plan to come, and that is the
@@ -51,7 +55,7 @@ func (r *room) short(now, behind time.Duration) time.Duration {
 //go:norace
 func (r *room) until(now, behind time.Duration) time.Duration {
 	if r.limit.share == 0 {
-		return never
+		return turn.Never
 	}
 	return min(r.start-r.short(now, behind), now+r.limit.lasts(behind-r.behind))
 }
@@ -62,7 +66,7 @@ func (r *room) until(now, behind time.Duration) time.Duration {
 //go:norace
 func (r *room) from(now, behind time.Duration) time.Duration {
 	if r.limit.share == 0 || r.short(now, behind) <= 0 {
-		return -never
+		return -turn.Never
 	}
 	// Going to sleep costs time too, and idle time cannot be saved up.
 	return min(r.start, max(now+r.short(now, behind)+shortestTurn, r.start-r.limit.lasts(behind-r.debt)+shortestTurn))

@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/fnedf/fnedf/internal/realtime/detached"
+import (
+	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
+)
 
 const (
 	laneBits = 16
@@ -58,10 +61,10 @@ func (t *task) rehearse() {
 		t.cpu = d.cpu
 	case t.program == nil && detached.Pin(t.runner.id, &d.mask) == 0:
 		if t.cpu = d.cpu; t.kind == syntheticTask {
-			t.start.Store(-detached.Forever)
-			t.end.Store(-detached.Forever)
+			t.start.Store(-turn.Never)
+			t.end.Store(-turn.Never)
 			t.wake()
-			t.awaitParked(detached.Forever)
+			t.awaitParked(turn.Never)
 		}
 	}
 }

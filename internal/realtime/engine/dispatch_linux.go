@@ -48,7 +48,7 @@ type dispatcher struct {
 }
 
 func newDispatcher(e *Engine, cpu int) *dispatcher {
-	d := &dispatcher{engine: e, index: len(e.dispatchers), cpu: cpu, early: newEarlyWake(e.config.EarlyWake), lastEnd: turn.Never}
+	d := &dispatcher{engine: e, index: len(e.dispatchers), cpu: cpu, early: newEarlyWake(e.config.EarlyWake), lastEnd: turn.Unmeasured}
 	d.lane = e.board.NewLane(d)
 	d.rule = d.lane
 	d.mask.Set(cpu)
@@ -140,7 +140,7 @@ func (d *dispatcher) next() *task {
 	woke := e.Now()
 	// The kernel charges for falling asleep and for waking, which is most of a short sleep.
 	d.slept, d.expected = woke-now-(detached.OwnClock.Read()-used), min(woke, until)
-	if d.record.Timer = turn.Never; woke >= until {
+	if d.record.Timer = turn.Unmeasured; woke >= until {
 		d.record.Timer, d.expiry = woke-until, until
 	}
 	if detached.CPU() != d.cpu {
@@ -259,16 +259,16 @@ func (d *dispatcher) conclude(t *task, granted bool) {
 //go:norace
 func (d *dispatcher) measure(t *task) {
 	record := &d.record
-	if record.Timer != turn.Never && t.ready > d.expiry {
+	if record.Timer != turn.Unmeasured && t.ready > d.expiry {
 		if d.early.learn(d.expiry, t.ready-d.expiry); t.ready < t.start.Load() {
 			record.Spin = t.start.Load() - t.ready
 		}
 	}
 	if record.Kind != turn.Planned || record.Last <= record.First {
-		d.lastEnd = turn.Never
+		d.lastEnd = turn.Unmeasured
 		return
 	}
-	if d.lastEnd == record.Piece.Start && record.Timer == turn.Never && t.start.Load() <= t.ready {
+	if d.lastEnd == record.Piece.Start && record.Timer == turn.Unmeasured && t.start.Load() <= t.ready {
 		record.HandOver = record.First - d.lastWork
 	}
 	d.lastEnd, d.lastWork = record.Piece.End, record.Last
@@ -277,6 +277,6 @@ func (d *dispatcher) measure(t *task) {
 //go:nosplit
 //go:norace
 func (d *dispatcher) clearCosts() {
-	d.record.Timer, d.record.Move, d.record.Spin, d.record.HandOver = turn.Never, turn.Never, turn.Never, turn.Never
+	d.record.Timer, d.record.Move, d.record.Spin, d.record.HandOver = turn.Unmeasured, turn.Unmeasured, turn.Unmeasured, turn.Unmeasured
 	d.record.Lowering = 0
 }

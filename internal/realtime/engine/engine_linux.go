@@ -87,7 +87,7 @@ func New(config Config) (*Engine, error) {
 	}
 	e := &Engine{config: config, cancel: cancel}
 	e.logger, e.prolonger = &e.log, e
-	e.horizon.Store(detached.Forever)
+	e.horizon.Store(turn.Never)
 	e.board.Limit, e.board.Doubt = config.Limit, doubt
 	e.log.slots = make([]logSlot, min(config.CPUs.Len(), 8)*turnsPerCPU)
 	for i := range e.log.slots {
@@ -160,7 +160,7 @@ func (e *Engine) LostCPU() (cpu int, lost bool) {
 //go:norace
 func (e *Engine) leave(phase int64) {
 	for e.phase.Load() == phase {
-		e.phase.Wait(phase, detached.Forever)
+		e.phase.Wait(phase, turn.Never)
 	}
 }
 

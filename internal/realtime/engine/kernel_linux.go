@@ -9,7 +9,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/affinity"
-	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -30,7 +29,7 @@ func (t *task) awaitRelease() bool {
 		}
 		if now >= t.Offset && t.choose(int64((now-t.Offset)/t.Period), now) {
 			t.start.Store(now)
-			if t.end.Store(detached.Forever); !t.carryOn {
+			if t.end.Store(turn.Never); !t.carryOn {
 				t.end.Store(t.release(t.standing.Job.Load()) + t.Deadline)
 			}
 			return true

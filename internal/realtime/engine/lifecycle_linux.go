@@ -39,7 +39,7 @@ type Task struct {
 // failed task, not an error.
 func (e *Engine) Add(spec Task) error {
 	t := &task{engine: e, Admitted: spec.Admitted, index: int32(len(e.tasks)), carryOn: spec.CarryOn, cpu: -1, inHand: -1}
-	t.record = turn.Turn{Piece: turn.Piece{Task: t.index}, Timer: turn.Never, Move: turn.Never, Spin: turn.Never, HandOver: turn.Never}
+	t.record = turn.Turn{Piece: turn.Piece{Task: t.index}, Timer: turn.Unmeasured, Move: turn.Unmeasured, Spin: turn.Unmeasured, HandOver: turn.Unmeasured}
 	e.tasks = append(e.tasks, t)
 	role, trace := tracer.Role(t.index), e.config.Tracer
 	switch work := spec.Work.(type) {
@@ -154,10 +154,10 @@ func (e *Engine) Mark(task int) turn.Mark { return e.tasks[task].runner.first }
 // and program. It also returns the CPU time that the dispatchers used.
 func (e *Engine) Close() (results []Result, dispatching time.Duration) {
 	if e.phase.Load() == preparing {
-		e.Interrupt(-detached.Forever)
+		e.Interrupt(-turn.Never)
 	} else {
 		for _, d := range e.dispatchers {
-			d.runner.reach(departed, detached.Forever)
+			d.runner.reach(departed, turn.Never)
 		}
 		for _, t := range e.tasks {
 			e.awaitLastTurn(t)

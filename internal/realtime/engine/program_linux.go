@@ -5,7 +5,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 )
 
@@ -180,7 +179,7 @@ func (p *programDriver) Detached() {
 		}
 		if t.engine.config.Scheduler == FIFO {
 			// With the real-time limit off, one that spins would keep the run from ending.
-			t.control.Raise(detached.Forever)
+			t.control.Raise(turn.Never)
 			t.control.Lower()
 		}
 	}

@@ -58,7 +58,7 @@ func (r *runner) start(trace *tracer.Tracer, name string, role tracer.Role, prep
 		r.thread = nil
 		return fmt.Errorf("start thread %s: %w", name, err)
 	}
-	r.reach(arrived, detached.Forever)
+	r.reach(arrived, turn.Never)
 	return nil
 }
 

@@ -36,7 +36,7 @@ func (w *syntheticWorker) Detached() {
 //go:norace
 func (d *dispatcher) grantSynthetic(t *task) {
 	t.wake()
-	t.awaitParked(detached.Forever)
+	t.awaitParked(turn.Never)
 	d.record.Work, d.used = t.work, t.progress()
 }
 
@@ -84,7 +84,7 @@ func (t *task) burn() {
 	began := detached.OwnClock.Read()
 	for more := true; more; {
 		// For a job that spins, time off the CPU leaves some of the demand for another round.
-		until := detached.Forever
+		until := turn.Never
 		if t.kernel == nil {
 			until = t.engine.Now() + time.Duration(t.left)
 		}
@@ -139,14 +139,14 @@ func (t *task) run(until time.Duration) bool {
 // that jobs run. The median of short batches ignores disturbances.
 func (t *task) calibrate() {
 	const batches, stepsPerBatch = 15, 200
-	t.end.Store(detached.Forever)
+	t.end.Store(turn.Never)
 	t.left = int64(t.kernel.WarmSteps())
-	t.run(detached.Forever)
+	t.run(turn.Never)
 	times := make([]time.Duration, batches)
 	for i := range times {
 		t.left = stepsPerBatch
 		began := detached.OwnClock.Read()
-		t.run(detached.Forever)
+		t.run(turn.Never)
 		times[i] = detached.OwnClock.Read() - began
 	}
 	slices.Sort(times)

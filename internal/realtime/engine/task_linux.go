@@ -166,7 +166,7 @@ func (t *task) park() {
 		t.state.Wake()
 	}
 	for t.state.Load() == parked {
-		t.state.Wait(parked, detached.Forever)
+		t.state.Wait(parked, turn.Never)
 	}
 }
 

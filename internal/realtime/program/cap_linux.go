@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 )
 
 const (
@@ -41,7 +42,7 @@ func (p *Program) Begin(at time.Duration) {
 func (p *Program) allowed() time.Duration {
 	a, budget := &p.allowance, p.config.Budget
 	if budget == 0 {
-		return detached.Forever
+		return turn.Never
 	}
 	excess, elapsed := a.excess.Load(), max(0, detached.Now()-a.origin.Load())
 	releases := elapsed/p.config.Period + 1
@@ -125,7 +126,7 @@ func (l *life) police(now time.Duration) time.Duration {
 	p := l.program
 	origin, period := p.allowance.origin.Load(), p.config.Period
 	if p.config.Budget == 0 {
-		return detached.Forever
+		return turn.Never
 	} else if now < origin {
 		return origin
 	}

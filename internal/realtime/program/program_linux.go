@@ -27,6 +27,7 @@ import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -128,7 +129,7 @@ func Start(config Config) (*Program, error) {
 	p.channel.socket, p.kin.brand = -1, rand.Uint64()>>2|1<<61
 	p.members.count, p.members.lowering = 1, firstLowering
 	p.condition.State = report.Running
-	p.allowance.origin.Store(detached.Forever)
+	p.allowance.origin.Store(turn.Never)
 	if err := p.open(); err != nil {
 		p.release()
 		return nil, err

@@ -29,8 +29,11 @@ const (
 	Failed               // the piece's task has failed
 )
 
-// Never stands for a duration that does not apply to a turn.
-const Never time.Duration = -1
+// Never is a time that never comes, with room to add to it.
+const Never time.Duration = 1 << 61
+
+// Unmeasured stands for a cost that a turn did not have.
+const Unmeasured time.Duration = -1
 
 // Work is what a task did in its turn, by clocks and getrusage.
 type Work struct {
@@ -54,7 +57,7 @@ type Turn struct {
 	// Stall is the longest time, since the dispatcher's previous record, in which
 	// it should have been running and was not.
 	Stall Span
-	// What dispatching it cost, or Never.
+	// What dispatching it cost, or Unmeasured.
 	Timer, Move, Spin, HandOver time.Duration
 	Lowering                    time.Duration // what it took to hold a program back afterwards
 	CPU                         int16         // the CPU that was granted
