@@ -56,6 +56,8 @@ type Task struct {
 	// every release, as planner.Task.Release does.
 	Sporadic *planner.Sporadic `json:"sporadic,omitempty"`
 	Workload string            `json:"workload,omitempty"` // what its jobs do; in a simulation, only for a program
+	// Kind is "synthetic", "function", or a program's mode: "job", "reserve", "timer" or "event".
+	Kind string `json:"kind,omitempty"`
 	// Wakes is "timer" or "event" for a program that wakes itself. A timer's Offset
 	// is the phase that a run found.
 	Wakes string `json:"wakes,omitempty"`
