@@ -12,14 +12,9 @@ import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/measure/stats"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
-	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 )
-
-// TopPriority is the highest that a run asks for. It is below the 50 of
-// threaded interrupts, which jobs may depend on.
-const TopPriority = 42
 
 // Examine tries what a run needs, on throwaway threads, and reads the settings
 // that bear on timing. It changes nothing. A refusal is a finding, not an error.
@@ -52,7 +47,7 @@ func Examine() (*Examination, error) {
 	// The timer is measured as a run would find it.
 	release, idleErr := HoldShallowIdle()
 	defer release()
-	priority, priorityErr := affinity.RealTimePriority(engine.Priorities, TopPriority)
+	priority, priorityErr := affinity.RealTimePriority(LeastPriority, TopPriority)
 	found.Checks = []Check{
 		priorityCheck(priority, priorityErr),
 		tryAffinity(usable, described.OnlineCPUs),
