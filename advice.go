@@ -1,9 +1,11 @@
 package fnedf
 
 import (
+	"context"
 	"fmt"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
@@ -17,7 +19,7 @@ const (
 )
 
 // advise adds a note to fn-edf's report if fn-clustered would move far fewer jobs.
-func (r *request) advise(s schedule, result *report.Report) {
+func (r *request) advise(ctx context.Context, s schedule, result *report.Report) {
 	planned := result.Simulated
 	if s.config.Policy != planner.FnEDF || planned == nil || planned.Jobs == 0 {
 		return
@@ -29,8 +31,8 @@ func (r *request) advise(s schedule, result *report.Report) {
 	config := r.config
 	config.Policy, config.CPUs, config.Overhead, config.DIMACS = planner.FnClustered, s.config.CPUs, s.config.Overhead, false
 	if clustered, known := r.sampleMoves(config, result.Horizon); known && clustered <= farFewer*global {
-		result.Notes = append(result.Notes, fmt.Sprintf("The plan moves a task to another CPU %.2f times a job; fn-clustered would %s. "+
-			"Each move costs a real program system calls and its cache: try option Policy fn-clustered.", global, wouldMove(clustered)))
+		result.Notes = append(result.Notes, option.Textf("The plan moves a task to another CPU %.2f times a job; fn-clustered would %s. "+
+			"Each move costs a real program system calls and its cache: try %s fn-clustered.", global, wouldMove(clustered), option.Policy).For(ctx))
 	}
 }
 

@@ -10,7 +10,6 @@ import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/dispatcher"
 	"github.com/fnedf/fnedf/internal/machine"
-	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -85,7 +84,7 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	}
 	result, err := dispatcher.Run(ctx, config)
 	if result != nil {
-		request.advise(schedule, complete(result))
+		request.advise(ctx, schedule, complete(result))
 	}
 	return result, err
 }
@@ -95,7 +94,7 @@ func claimPriority(config *dispatcher.Config, request *request) (notes []string,
 	if config.Kernel == dispatcher.SchedOther {
 		return nil, nil
 	}
-	config.Priority, err = affinity.RealTimePriority(engine.Priorities, machine.TopPriority)
+	config.Priority, err = affinity.RealTimePriority(machine.LeastPriority, machine.TopPriority)
 	if err != nil {
 		advice := "To grant it, " + machine.Grant()
 		if errors.Is(err, affinity.ErrNoRuntime) {

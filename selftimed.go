@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/dispatcher"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/reserve"
 	"github.com/fnedf/fnedf/internal/taskerr"
@@ -56,7 +57,7 @@ func (r *request) holdReserve(own *selfTimed) error {
 	}
 	var found bool
 	if own.reserve, found = reserve.Cheapest(own.given.WCET, own.given.Deadline, r.config.Overhead, r.config.Tick); !found {
-		return errors.New("an event task's deadline must be two ticks or more: leave option Tick out")
+		return option.Errorf("an event task's deadline must be two ticks or more: leave %s out", option.Tick)
 	}
 	*timing = planner.Task{Name: timing.Name, WCET: own.reserve.Part(timing.WCET), Period: own.reserve.Period}
 	return nil
@@ -66,7 +67,7 @@ func (r *request) holdReserve(own *selfTimed) error {
 func (r *request) explain(err error) error {
 	for _, own := range r.selfTimed {
 		if timing := r.timings[own.index]; own.reserve.Whole > 0 && errors.Is(err, planner.ErrInadmissible) {
-			err = fmt.Errorf("%w\nEvent task %q counts as its reserve, a WCET of %s in every %s: a longer deadline makes that cheaper",
+			err = option.Errorf("%w\nEvent task %q counts as its reserve, a WCET of %s in every %s: a longer deadline makes that cheaper",
 				err, timing.Name, textfmt.Duration(timing.WCET), textfmt.Duration(timing.Period))
 		}
 	}

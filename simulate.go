@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/measure/tally"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/periods"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/planner"
@@ -86,8 +87,8 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 	if result.Horizon == 0 {
 		var wanted string
 		if result.Horizon, wanted = defaultHorizon(admitted); wanted != "" {
-			result.Notes = append(result.Notes, "The horizon is capped at "+textfmt.Duration(result.Horizon)+
-				", short of "+wanted+"; option Horizon sets another.")
+			note := option.Textf("The horizon is capped at %s, short of %s; %s sets another.", textfmt.Duration(result.Horizon), wanted, option.Horizon)
+			result.Notes = append(result.Notes, note.For(ctx))
 		}
 	}
 
@@ -98,14 +99,14 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 	}
 	result.Simulated, result.Planner = count.Finish(result.Horizon)
 	request.describeSelfTimed(result)
-	request.advise(schedule, result)
+	request.advise(ctx, schedule, result)
 	return result, nil
 }
 
 func (o SimulateOptions) resolve(tasks []Task) (*request, error) {
 	if ofKernel(o.Policy) {
-		return nil, fmt.Errorf("%w: %s is the kernel's own policy, and has no plan to simulate; run it for real, or set option Policy to another",
-			planner.ErrInvalid, o.Policy)
+		return nil, option.Errorf("%w: %s is the kernel's own policy, and has no plan to simulate; run it for real, or set %s to another",
+			planner.ErrInvalid, o.Policy, option.Policy)
 	}
 	config := planner.Config{
 		Policy: o.Policy, Layout: o.Layout, Tick: o.Tick, Scale: o.Scale, Overhead: o.Overhead, Margin: o.Margin, DIMACS: o.DIMACS != nil,

@@ -1,10 +1,10 @@
 package fnedf
 
 import (
-	"fmt"
 	"math/rand/v2"
 	"slices"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -28,6 +28,6 @@ func checkPeriodic(tasks []Task, policy planner.Policy) error {
 	if i < 0 {
 		return nil
 	}
-	return taskerr.About(i, fmt.Errorf("%w: task %q is sporadic, which policy %s does not take; set option Policy to %s, %s or %s",
-		planner.ErrInvalid, tasks[i].Name, policy, planner.FnEDFContinuous, planner.UEDF, planner.GEDF))
+	return taskerr.About(i, option.Errorf("%w: task %q is sporadic, which policy %s does not take; set %s to %s, %s or %s",
+		planner.ErrInvalid, tasks[i].Name, policy, option.Policy, planner.FnEDFContinuous, planner.UEDF, planner.GEDF))
 }

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
@@ -51,8 +52,8 @@ func (f *feeder) prime(ctx context.Context, horizon time.Duration) error {
 	began := detached.OwnClock.Read()
 	err := f.advance(lead, horizon, func() time.Duration { return -1 }, func() error {
 		if spent, planned := detached.OwnClock.Read()-began, f.draft.Planned(); spent > patience+planned {
-			return fmt.Errorf("%w: planning its first %v took %v, so the planner cannot keep up: use longer periods, or option Policy fn-clustered",
-				planner.ErrInadmissible, planned, spent.Round(time.Millisecond))
+			return option.Errorf("%w: planning its first %v took %v, so the planner cannot keep up: use longer periods, or %s fn-clustered",
+				planner.ErrInadmissible, planned, spent.Round(time.Millisecond), option.Policy)
 		}
 		return ctx.Err()
 	})

@@ -3,11 +3,11 @@ package dispatcher
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/fnedf/fnedf/internal/measure/tracer"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
@@ -128,7 +128,7 @@ func (r *run) finish() error {
 	r.result.Horizon, r.result.Measured, r.result.Notes = horizon, measured, append(r.result.Notes, notes...)
 	r.addResults(r.result, results, dispatching+r.helping())
 	if events := measured.Overhead.TracedEvents; events != nil && *events == 0 && measured.Lateness != nil {
-		err = cmp.Or(err, errors.New("the tracer saw no event, so nothing was measured: option NoTrace counts with getrusage instead"))
+		err = cmp.Or(err, option.Errorf("the tracer saw no event, so nothing was measured: %s counts with getrusage instead", option.NoTrace))
 	}
 	return err
 }

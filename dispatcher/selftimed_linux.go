@@ -12,6 +12,7 @@ import (
 
 	"github.com/fnedf/fnedf/internal/measure/tally"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/selftimed"
 	"github.com/fnedf/fnedf/planner"
@@ -63,7 +64,7 @@ func (r *run) openWatches() (err error) {
 		}
 		if waits == nil && r.tracer != nil {
 			if waits, err = r.tracer.OpenWaits(len(r.Tasks)); err != nil {
-				return fmt.Errorf("%w: option NoTrace runs without them", err)
+				return option.Errorf("%w: %s runs without them", err, option.NoTrace)
 			}
 		}
 		if r.watches[i], err = selftimed.New(waits, tracer.Role(i), task.Work.(workloads.Program), task.Own.Period); err != nil {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/internal/taskerr"
@@ -44,7 +45,7 @@ func (c *Config) validate() (engine.Scheduler, error) {
 	case c.PlannerCPU.Len() > 1:
 		err = fmt.Errorf("the planner takes one CPU, not %s", c.PlannerCPU)
 	case c.PlannerCPU.Without(c.CPUs) != c.PlannerCPU:
-		err = fmt.Errorf("CPU %s cannot be both a worker's and the planner's own: choose another, or option SharedPlanner", c.PlannerCPU)
+		err = option.Errorf("CPU %s cannot be both a worker's and the planner's own: choose another, or %s", c.PlannerCPU, option.SharedPlanner)
 	case c.Priority != 0 && (c.Priority < engine.Priorities || c.Priority > 99):
 		err = fmt.Errorf("priority %d is out of range: use %d to 99", c.Priority, engine.Priorities)
 	case c.Dispatch != Elastic && c.Dispatch != Timed:
@@ -76,7 +77,7 @@ func (c *Config) validateTask(t *Task) error {
 		return fmt.Errorf("it is sporadic, which %s does not take: give a plan", c.Kernel)
 	}
 	if t.Period < minPeriod {
-		return fmt.Errorf("a period of %v is too short to dispatch: use at least %v, or check its unit", t.Period, minPeriod)
+		return option.Errorf("a period of %v is too short to dispatch: use at least %v, or check %s", t.Period, minPeriod, option.Unit)
 	}
 	if t.Overrun != "" && t.Overrun != workloads.Drop && t.Overrun != workloads.Continue {
 		return fmt.Errorf("unknown overrun %q: use drop or continue", t.Overrun)

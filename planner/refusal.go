@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/planner/internal/witness"
 )
 
@@ -30,8 +31,8 @@ func (s *taskSet) largestScale(cpus int) (scale float64, found bool) {
 	return candidate(i), i < perDecade*decades && s.scaled(candidate(i)).checkRounding() == nil
 }
 
-func scaleOption(scale float64) string {
-	return "option Scale " + strconv.FormatFloat(scale, 'f', -1, 64)
+func scaleOption(scale float64) option.Text {
+	return option.Textf("%s %s", option.Scale, strconv.FormatFloat(scale, 'f', -1, 64))
 }
 
 func (s *taskSet) tooLong(index int) error {
@@ -43,17 +44,17 @@ func (s *taskSet) tooLong(index int) error {
 	if s.config.Scale != 1 {
 		what += fmt.Sprintf(" scaled by %v", s.config.Scale)
 	}
-	kind, remedy := ErrInvalid, "shorten the WCET or lengthen the "+limit
+	kind, remedy := ErrInvalid, option.Textf("shorten the WCET or lengthen the %s", limit)
 	if task.WCET <= task.Deadline {
 		// Both the deadline and the budget are on the tick, so only the overhead
 		// can have tipped it.
 		what += fmt.Sprintf(" plus the overhead %v", s.config.Overhead)
-		kind, remedy = ErrInadmissible, "lower option Overhead"
+		kind, remedy = ErrInadmissible, option.Textf("lower %s", option.Overhead)
 	}
 	if scale, found := s.largestScale(cmp.Or(s.config.CPUs, maxCPUs)); found {
-		remedy += ", or use " + scaleOption(scale)
+		remedy = option.Textf("%s, or use %s", remedy, scaleOption(scale))
 	}
-	return fmt.Errorf("%w: %s: %s is above the %s %v, and a job runs on one CPU at a time; %s",
+	return option.Errorf("%w: %s: %s is above the %s %v, and a job runs on one CPU at a time; %s",
 		kind, task.label(index), what, limit, task.Deadline, remedy)
 }
 
@@ -63,7 +64,7 @@ func (s *taskSet) overload(reason error) error {
 	if !errors.Is(reason, errUtilisation) {
 		figures = s.overDensity(reason)
 	}
-	return fmt.Errorf("%w: %s; %s", ErrInadmissible, figures, s.remedy())
+	return option.Errorf("%w: %s; %s", ErrInadmissible, figures, s.remedy())
 }
 
 func (s *taskSet) overUtilisation() string {
@@ -140,24 +141,33 @@ func (s *taskSet) allowances() string {
 }
 
 // remedy says what would make an overloaded set fit.
-func (s *taskSet) remedy() string {
-	var options []string
-	if other := *s; !s.policy.pastDensity && firstSporadic(s.tasks) < 0 {
-		if other.policy, _ = defaultPolicy.entry(); other.fits(s.config.CPUs, s.effort()/hintShare) {
-			options = append(options, "policy "+string(defaultPolicy))
-		}
+func (s *taskSet) remedy() option.Text {
+	others := ""
+	if s.fitsDefaultPolicy() {
+		others += "policy " + string(defaultPolicy) + ", or "
 	}
 	if cpus, found := s.fewestCPUs(s.config.CPUs+1, s.effort()/hintShare); found {
-		options = append(options, countCPUs(cpus))
+		others += countCPUs(cpus) + ", or "
 	}
 	if scale, found := s.largestScale(s.config.CPUs); found {
-		options = append(options, scaleOption(scale))
-	} else if s.policy.rounds {
-		options = append(options, fmt.Sprintf("a smaller option Overhead or option Tick, or policy %s, since no option Scale fits %s", defaultPolicy, s.policy.name))
-	} else {
-		options = append(options, "a smaller option Overhead or option Tick, since no option Scale fits")
+		return option.Textf("use %s%s", others, scaleOption(scale))
 	}
-	return "use " + strings.Join(options, ", or ")
+	smaller := option.Textf("use %sa smaller %s or %s", others, option.Overhead, option.Tick)
+	if s.policy.rounds {
+		return option.Textf("%s, or policy %s, since no %s fits %s", smaller, defaultPolicy, option.Scale, s.policy.name)
+	}
+	return option.Textf("%s, since no %s fits", smaller, option.Scale)
+}
+
+// fitsDefaultPolicy reports whether the default policy's stronger proofs admit
+// a set that its own policy judged by density alone.
+func (s *taskSet) fitsDefaultPolicy() bool {
+	if s.policy.pastDensity || firstSporadic(s.tasks) >= 0 {
+		return false
+	}
+	other := *s
+	other.policy, _ = defaultPolicy.entry()
+	return other.fits(s.config.CPUs, s.effort()/hintShare)
 }
 
 // above prints a load with enough digits to show that it exceeds the CPUs.

@@ -1,10 +1,12 @@
 package planner
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/planner/internal/layout"
 	"github.com/fnedf/fnedf/planner/internal/spread"
@@ -25,28 +27,28 @@ type Sporadic struct {
 }
 
 // fault says what is wrong with a task's releases, if anything.
-func (s *Sporadic) fault(t Task) string {
+func (s *Sporadic) fault(t Task) error {
 	switch {
 	case s == nil:
 	case len(s.Releases) > 0 && s.MaxPeriod != 0:
-		return "its releases are either listed or drawn up to a longest period; leave one of the two out"
+		return errors.New("its releases are either listed or drawn up to a longest period; leave one of the two out")
 	case len(s.Releases) == 0 && s.MaxPeriod == 0:
-		return "a sporadic task needs a list of releases, or a longest period"
+		return errors.New("a sporadic task needs a list of releases, or a longest period")
 	case len(s.Releases) == 0 && (s.MaxPeriod < t.Period || s.MaxPeriod > maxTime):
-		return fmt.Sprintf("the longest period must be from the period %v to %v, not %v", t.Period, maxTime, s.MaxPeriod)
+		return fmt.Errorf("the longest period must be from the period %v to %v, not %v", t.Period, maxTime, s.MaxPeriod)
 	case len(s.Releases) > 0 && t.Offset != 0:
-		return "listed releases count from the start; add the offset to each, and leave it out"
+		return errors.New("listed releases count from the start; add the offset to each, and leave it out")
 	default:
 		for i, release := range s.Releases {
 			if release < 0 || release > maxTime {
-				return fmt.Sprintf("a release must be from 0s to %v, not %v", maxTime, release)
+				return fmt.Errorf("a release must be from 0s to %v, not %v", maxTime, release)
 			}
 			if i > 0 && release-s.Releases[i-1] < t.Period {
-				return fmt.Sprintf("the release at %v follows the one at %v; list them in order, at least the period %v apart", release, s.Releases[i-1], t.Period)
+				return fmt.Errorf("the release at %v follows the one at %v; list them in order, at least the period %v apart", release, s.Releases[i-1], t.Period)
 			}
 		}
 	}
-	return ""
+	return nil
 }
 
 // firstSporadic returns the index of a sporadic task, or -1.
@@ -65,8 +67,8 @@ func (s *taskSet) admitSporadic() error {
 		s.policy.pastDensity = false
 		return nil
 	}
-	return taskerr.About(i, invalidf("%s is sporadic, which policy %s does not take; set option Policy to %s, %s or %s",
-		s.tasks[i].label(i), s.policy.name, FnEDFContinuous, UEDF, GEDF))
+	return taskerr.About(i, invalidf("%s is sporadic, which policy %s does not take; set %s to %s, %s or %s",
+		s.tasks[i].label(i), s.policy.name, option.Policy, FnEDFContinuous, UEDF, GEDF))
 }
 
 // balanceIdle starts the policy behind a balancer, since a spreader would read

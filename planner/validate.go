@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/taskerr"
 )
 
@@ -18,7 +19,7 @@ const (
 )
 
 func invalidf(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrInvalid, fmt.Sprintf(format, args...))
+	return option.Errorf("%w: %s", ErrInvalid, option.Textf(format, args...))
 }
 
 // label names a task in a message, by position if it has no name.
@@ -68,7 +69,7 @@ func validateTasks(tasks []Task, tick time.Duration) error {
 		return invalidf("%d tasks are more than the limit of %d", len(tasks), maxTasks)
 	}
 	for i, task := range tasks {
-		if fault := task.fault(tick); fault != "" {
+		if fault := task.fault(tick); fault != nil {
 			return taskerr.About(i, invalidf("%s: %s", task.label(i), fault))
 		}
 	}
@@ -76,7 +77,7 @@ func validateTasks(tasks []Task, tick time.Duration) error {
 }
 
 // fault says what is wrong with the task, if anything.
-func (t Task) fault(tick time.Duration) string {
+func (t Task) fault(tick time.Duration) error {
 	for _, field := range []struct {
 		name         string
 		value, least time.Duration
@@ -88,15 +89,15 @@ func (t Task) fault(tick time.Duration) string {
 		{"offset", t.Offset, 0, true},
 	} {
 		if field.value < field.least || field.value > maxTime {
-			return fmt.Sprintf("the %s must be from %v to %v, not %v", field.name, field.least, maxTime, field.value)
+			return fmt.Errorf("the %s must be from %v to %v, not %v", field.name, field.least, maxTime, field.value)
 		}
 		if field.onTick && tick > 0 && field.value%tick != 0 {
-			return fmt.Sprintf("the %s %v is not a multiple of the tick %v; set option Tick to one that divides it, or leave it out",
-				field.name, field.value, tick)
+			return option.Errorf("the %s %v is not a multiple of the tick %v; set %s to one that divides it, or leave it out",
+				field.name, field.value, tick, option.Tick)
 		}
 	}
 	if t.Deadline > t.Period {
-		return fmt.Sprintf("the deadline %v is after the period %v, which no policy takes; shorten it to the period", t.Deadline, t.Period)
+		return fmt.Errorf("the deadline %v is after the period %v, which no policy takes; shorten it to the period", t.Deadline, t.Period)
 	}
 	return t.Sporadic.fault(t)
 }

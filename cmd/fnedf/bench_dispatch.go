@@ -105,9 +105,6 @@ func (c *benchDispatchCommand) run(cmd *cobra.Command, _ []string) error {
 	if status.clear(); results == nil {
 		return err
 	}
-	for i, note := range results.Notes {
-		results.Notes[i] = withFlags(note)
-	}
 	defer status.notes(results.Notes...)
 	return errors.Join(c.deliver(cmd, results), err)
 }

@@ -186,7 +186,6 @@ func tryEach(ctx context.Context, policies []planner.Policy, try trial, status *
 		policy := policies[i]
 		label := fmt.Sprintf("%s (%d of %d)", policy, tried+1, len(policies))
 		result, err := try(ctx, policy, report.Observer{Progress: status.progress(label)})
-		notesWithFlags(result)
 		results[i] = summary.Result{Policy: policy, Report: result}
 		if err != nil {
 			results[i].Error, errs[i] = describeError(err), err

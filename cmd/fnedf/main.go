@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -97,7 +98,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	started := false
 	onStart(root, func() { started = true })
 
-	cmd, err := root.ExecuteContextC(ctx)
+	cmd, err := root.ExecuteContextC(option.ForCommand(ctx))
 	if err == nil && out.err != nil {
 		err, started = out.err, true
 	}
@@ -116,7 +117,7 @@ func describeError(err error) string {
 	if errors.Is(err, context.Canceled) {
 		return "interrupted"
 	}
-	return withFlags(err.Error())
+	return option.CommandText(err)
 }
 
 func exitStatus(err error) int {

@@ -111,7 +111,6 @@ func (o *output) observer(label string) report.Observer {
 // deliver prints and saves the report. A failure of one does not stop the other.
 func (o *output) deliver(result *report.Report) error {
 	o.status.notes()
-	notesWithFlags(result)
 	result.LeftOut = o.leftOut
 	run, unread := o.gather(result)
 	failure := o.print(run)

@@ -156,7 +156,6 @@ func (c *profileCommand) measure(ctx context.Context, task fnedf.Task, options f
 	default:
 		profile.Suggested = new(suggestWCET(measured.Execution.Max))
 	}
-	notesWithFlags(result)
 	return profile, result.Notes, nil
 }
 

@@ -96,7 +96,7 @@ func describeFailure(name string, failure report.Failure) string {
 	if failure.Hung {
 		what = "is overdue"
 	}
-	text := fmt.Sprintf("task %q %s at %s: %s", name, what, textfmt.Duration(failure.At), withFlags(failure.Cause))
+	text := fmt.Sprintf("task %q %s at %s: %s", name, what, textfmt.Duration(failure.At), failure.Cause)
 	if failure.Restart {
 		text += "; restarting it"
 	}

@@ -71,13 +71,11 @@ func (c *statusCommand) run(cmd *cobra.Command, _ []string) error {
 	terminal := screen.New(cmd.OutOrStdout())
 	switch {
 	case c.json:
-		notesWithFlags(now.Report)
 		return runfile.Run{Report: now.Report}.Write(cmd.OutOrStdout(), runfile.ReportOnly)
 	case c.watch:
 		return c.follow(cmd.Context(), terminal, now)
 	}
 	terminal.Status(now)
-	notesWithFlags(now.Report)
 	defer newStatus(cmd.ErrOrStderr(), nil).notes(now.Report.Notes...)
 	return terminal.Flush()
 }

@@ -13,40 +13,32 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/fnedf/fnedf/internal/option"
 )
 
-func TestTheCommandSpeaksOfFlags(t *testing.T) {
-	for library, command := range map[string]string{
-		"use 2 CPUs, or option Scale 0.8":           "use 2 CPUs, or --scale 0.8",
-		"Option NoTrace helps; so may option CPUs.": "--no-trace helps; so may --cpus.",
-		"option PlannerCPU or option SharedPlanner": "--planner-cpu or --planner-cpu shared",
-		`task "option B": check its unit`:           `task "option B": check --unit`,
-	} {
-		assert.Equal(t, command, withFlags(library))
-	}
-}
-
-func TestTheLibrarySpeaksOfOptionsThatHaveFlags(t *testing.T) {
+func TestTheLibraryNamesOptionsOnlyAsData(t *testing.T) {
 	flags := map[string]bool{}
 	for _, cmd := range newRootCommand().Commands() {
 		for _, flag := range regexp.MustCompile(`--[a-z-]+`).FindAllString(cmd.Flags().FlagUsages(), -1) {
 			flags[flag] = true
 		}
 	}
-	flag, options := regexp.MustCompile(`\s--[a-z][a-z-]*`), 0
-	for path, literals := range libraryLiterals(t) {
+	for _, words := range option.Flags() {
+		assert.True(t, flags[strings.Fields(words)[0]], "no command has %s", words)
+	}
+	flag, field := regexp.MustCompile(`\s--[a-z][a-z-]*`), regexp.MustCompile(`\b[Oo]ption [A-Z]`)
+	files := libraryLiterals(t)
+	require.NotEmpty(t, files)
+	for path, literals := range files {
 		for _, literal := range literals {
 			text := " " + literal[1:len(literal)-1]
 			for _, found := range flag.FindAllString(text, -1) {
-				assert.False(t, flags[found[1:]], "%s names%s: say \"option Name\", which the command turns into its flag", path, found)
+				assert.False(t, flags[found[1:]], "%s names%s: pass an option.Name to option.Errorf", path, found)
 			}
-			for _, option := range regexp.MustCompile(`\b[Oo]ption ([A-Z][A-Za-z]*)`).FindAllStringSubmatch(text, -1) {
-				options++
-				assert.True(t, flags[strings.Fields(flagOf(option[1]))[0]], "%s: %s has no flag", path, option[0])
-			}
+			assert.NotRegexp(t, field, text, "%s: pass an option.Name to option.Errorf", path)
 		}
 	}
-	assert.Positive(t, options)
 }
 
 // libraryLiterals returns the string literals of the code behind Run and Simulate, by file.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/planner"
 )
 
@@ -54,7 +55,7 @@ func (t *topology) choose(request Request, wholeDomain func(affinity.Set) bool) 
 	if c.Workers.Len() == 0 {
 		pool := t.offered().Without(c.Planner)
 		if pool.Len() == 0 {
-			return c, fmt.Errorf("%w: the planner's own core leaves no CPU for the tasks: use option SharedPlanner", planner.ErrInvalid)
+			return c, option.Errorf("%w: the planner's own core leaves no CPU for the tasks: use %s", planner.ErrInvalid, option.SharedPlanner)
 		}
 		if request.Placer != ByPlan {
 			pool = t.domain(pool, request.Count)

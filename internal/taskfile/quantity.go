@@ -70,9 +70,9 @@ func scaled(text string, number *big.Rat, unit time.Duration) (time.Duration, er
 	nanos, ok := rounded(new(big.Rat).Mul(number, big.NewRat(int64(unit), 1)))
 	switch {
 	case !ok:
-		return 0, fmt.Errorf("%s is too long a time to count in nanoseconds: check its unit", quote(text))
+		return 0, fmt.Errorf("%s is too long a time to count in nanoseconds: check --unit", quote(text))
 	case nanos == 0 && number.Sign() != 0:
-		return 0, fmt.Errorf("%s is less than a nanosecond: check its unit", quote(text))
+		return 0, fmt.Errorf("%s is less than a nanosecond: check --unit", quote(text))
 	}
 	return time.Duration(nanos), nil
 }

@@ -154,7 +154,7 @@ func (b *builder) setTimes(task *fnedf.Task, given entry) error {
 		case span > maxTime && written.isBare() && b.unit == 0:
 			return errorAt(written.line, "%s %s is beyond the limit of %g hours, and implausible in ms: if the numbers are nanoseconds, pass --unit ns", field.key, quote(written.text), maxTime.Hours())
 		case span > maxTime:
-			return errorAt(written.line, "%s %s is beyond the limit of %g hours: check its unit", field.key, quote(written.text), maxTime.Hours())
+			return errorAt(written.line, "%s %s is beyond the limit of %g hours: check --unit", field.key, quote(written.text), maxTime.Hours())
 		case span == 0 && field.key == keyDeadline:
 			return errorAt(written.line, "the deadline is zero: leave it out to make it the period")
 		case span == 0 && field.key != keyOffset:

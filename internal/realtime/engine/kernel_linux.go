@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -95,12 +96,12 @@ func (e *Engine) explainRefusal(err error) error {
 		for _, t := range e.tasks {
 			total += float64(t.Budget) / float64(t.Period)
 		}
-		return fmt.Errorf("%w: the kernel refuses it, since SCHED_DEADLINE admits only 0.90 to 0.95 of each CPU, "+
-			"less what other threads hold, and the set needs %.3f on each: lower option Scale",
-			planner.ErrInadmissible, total/float64(e.config.CPUs.Len()))
+		return option.Errorf("%w: the kernel refuses it, since SCHED_DEADLINE admits only 0.90 to 0.95 of each CPU, "+
+			"less what other threads hold, and the set needs %.3f on each: lower %s",
+			planner.ErrInadmissible, total/float64(e.config.CPUs.Len()), option.Scale)
 	case errors.Is(err, unix.EPERM):
-		return fmt.Errorf("%w: it needs CAP_SYS_NICE, and a mask that covers a whole root domain, which CPUs %s may not: "+
-			"name all CPUs in option CPUs, or run inside a cpuset partition", err, e.config.CPUs)
+		return option.Errorf("%w: it needs CAP_SYS_NICE, and a mask that covers a whole root domain, which CPUs %s may not: "+
+			"name all CPUs in %s, or run inside a cpuset partition", err, e.config.CPUs, option.CPUs)
 	case errors.Is(err, unix.EINVAL):
 		return fmt.Errorf("%w: SCHED_DEADLINE takes budgets from 1.024 µs, and by default periods from 100 µs to 4.19 s: "+
 			"change the task, or choose another policy", planner.ErrInvalid)
