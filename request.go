@@ -2,10 +2,10 @@ package fnedf
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/fnedf/fnedf/dispatcher"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
@@ -47,7 +47,7 @@ func resolve(tasks []Task, config planner.Config) (r *request, err error) {
 
 // resolveRun is resolve with a real-time run's defaults for the zeros in config.
 func resolveRun(tasks []Task, config planner.Config) (*request, error) {
-	mayRaise := config.Overhead == 0
+	mayRaise := config.Overhead == 0 && !mayBlock(tasks)
 	config.Overhead = orDefault(config.Overhead, leastOverhead(tasks))
 	config.Margin = orDefault(config.Margin, defaultMargin)
 	r, err := resolve(tasks, config)
@@ -78,22 +78,29 @@ type schedule struct {
 	config planner.Config // as the report gives it
 }
 
-// admit plans the request on the CPUs, with the most overhead that it affords.
+// admit plans the request on the CPUs, with the ample allowance if that is cheap and fits.
 func (r *request) admit(cpus int) (schedule, error) {
 	config := r.config
 	config.CPUs = cpus
-	if r.kernel != "" {
-		return r.leaveToKernel(config), nil
-	}
-	if ample, _, cheap := r.ample(config); cheap {
-		if planned, err := r.plan(ample); err == nil {
+	if r.affordsAmple(cpus) {
+		ample := config
+		ample.Overhead = ampleOverhead
+		if planned, err := r.fit(ample); err == nil {
 			return planned, nil
 		}
 	}
-	return r.plan(config)
+	if r.kernel != "" { // whether the set fits is for the kernel to say
+		return r.leaveToKernel(r.admitted, config), nil
+	}
+	return r.fit(config)
 }
 
-func (r *request) plan(config planner.Config) (schedule, error) {
+// fit refuses a request that does not fit under the config.
+func (r *request) fit(config planner.Config) (schedule, error) {
+	if r.kernel != "" {
+		tasks, err := planner.Admit(r.timings, config)
+		return r.leaveToKernel(tasks, config), err
+	}
 	plan, err := planner.New(r.timings, config)
 	if err != nil {
 		return schedule{}, r.explain(err)
@@ -101,15 +108,15 @@ func (r *request) plan(config planner.Config) (schedule, error) {
 	return schedule{plan: plan, tasks: plan.Tasks(), config: plan.Config()}, nil
 }
 
-// leaveToKernel refuses nothing: whether the set fits is for the kernel to say.
-func (r *request) leaveToKernel(config planner.Config) schedule {
-	tasks := slices.Clone(r.admitted)
-	if ample, budgets, cheap := r.ample(config); cheap {
-		if _, err := planner.Admit(r.timings, ample); err == nil {
-			config, tasks = ample, budgets
-		}
-	}
+func (r *request) leaveToKernel(tasks []planner.Admitted, config planner.Config) schedule {
 	return schedule{tasks: tasks, config: planner.Config{CPUs: config.CPUs, Policy: planner.Policy(r.kernel), Overhead: config.Overhead}}
+}
+
+// nameKinds gives each of a report's tasks its kind.
+func nameKinds(tasks []Task, result *report.Report) {
+	for i, task := range tasks {
+		result.Tasks[i].Kind = string(kind.Of(task.Work).Name)
+	}
 }
 
 // describe puts the settings into a report.

@@ -9,10 +9,10 @@ import (
 
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/dispatcher"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
-	"github.com/fnedf/fnedf/workloads"
 )
 
 const defaultEarlyWake = 300 * time.Microsecond
@@ -71,6 +71,7 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	complete := func(result *report.Report) *report.Report {
 		result.Machine.ShallowIdle = shallow
 		schedule.describe(result)
+		nameKinds(tasks, result)
 		request.describeSelfTimed(result)
 		result.Notes = slices.Concat(notes, unreserved(tasks, options.Policy), result.Notes)
 		return result
@@ -110,10 +111,10 @@ func claimPriority(config *dispatcher.Config, request *request) (notes []string,
 	return nil, err
 }
 
-// unreserved tells what became of reserved programs under priorities.
+// unreserved tells what became of capped programs under priorities.
 func unreserved(tasks []Task, policy planner.Policy) []string {
 	for _, task := range tasks {
-		if program, _ := task.Work.(workloads.Program); program.Reserve && policy == SchedFIFO {
+		if kind.Of(task.Work).Endless && policy == SchedFIFO {
 			return []string{"Reserved programs ran as ordinary processes, since with a priority and no budget they would never give way. " +
 				"They got the time left over, and count no miss however little that was."}
 		}

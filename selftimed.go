@@ -7,13 +7,13 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/dispatcher"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/reserve"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
-	"github.com/fnedf/fnedf/workloads"
 )
 
 // phaseGrain is finer than any timer's latency.
@@ -22,7 +22,7 @@ const phaseGrain = time.Microsecond
 // selfTimed is a task whose program wakes itself.
 type selfTimed struct {
 	index int
-	wakes workloads.Wakes
+	kind  kind.Kind
 	given planner.Admitted // its own times
 	// reserve stands in for an event task in a plan. The kernel's policies need none.
 	reserve reserve.Reserve
@@ -31,11 +31,11 @@ type selfTimed struct {
 // resolveSelfTimed puts reserves in the place of the event tasks.
 func (r *request) resolveSelfTimed(tasks []Task) (err error) {
 	for i, task := range tasks {
-		program, _ := task.Work.(workloads.Program)
-		if program.Wakes == "" {
+		traits := kind.Of(task.Work)
+		if !traits.WakesItself() {
 			continue
 		}
-		own := selfTimed{index: i, wakes: program.Wakes, given: r.admitted[i]}
+		own := selfTimed{index: i, kind: traits, given: r.admitted[i]}
 		if err := r.holdReserve(&own); err != nil {
 			return taskerr.About(i, fmt.Errorf("%w: task %q: %w", planner.ErrInvalid, task.Name, err))
 		}
@@ -52,7 +52,7 @@ func (r *request) holdReserve(own *selfTimed) error {
 	if *timing != (planner.Task{Name: timing.Name, WCET: timing.WCET, Period: timing.Period, Deadline: timing.Deadline}) {
 		return errors.New("a program that wakes itself chooses its own releases: give it only a WCET, a period and a deadline")
 	}
-	if own.wakes != workloads.OnEvent || r.kernel != "" {
+	if !own.kind.OnDemand || r.kernel != "" {
 		return nil
 	}
 	var found bool
@@ -78,7 +78,7 @@ func (r *request) explain(err error) error {
 func (r *request) replan(s *schedule, phases []time.Duration) error {
 	timings := slices.Clone(r.timings)
 	for _, own := range r.selfTimed {
-		if own.wakes != workloads.OnTimer {
+		if !own.kind.Phased {
 			continue
 		}
 		timing, phase := &timings[own.index], phases[own.index]
@@ -116,14 +116,14 @@ func (r *request) armSelfTimed(config *dispatcher.Config, s *schedule) {
 func (r *request) describeSelfTimed(result *report.Report) {
 	for _, own := range r.selfTimed {
 		task := &result.Tasks[own.index]
-		task.Wakes, task.Deadline = string(own.wakes), own.given.Deadline
+		task.Wakes, task.Deadline = string(own.kind.Name), own.given.Deadline
 		if own.reserve.Whole == 0 {
 			continue
 		}
 		task.Reserve = &report.Reserve{Budget: task.Budget, Period: task.Period, Share: float64(task.Budget) / float64(task.Period)}
 		task.WCET, task.Budget, task.Period = own.given.WCET, time.Duration(own.reserve.Whole)*task.Budget, own.given.Period
 	}
-	if result.Measured == nil && slices.ContainsFunc(r.selfTimed, func(own selfTimed) bool { return own.wakes == workloads.OnTimer }) {
+	if result.Measured == nil && slices.ContainsFunc(r.selfTimed, func(own selfTimed) bool { return own.kind.Phased }) {
 		result.Notes = append(result.Notes, "Timer tasks are simulated in phase. A run finds their real phases, and plans with those.")
 	}
 }

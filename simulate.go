@@ -6,13 +6,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/tally"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/periods"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
-	"github.com/fnedf/fnedf/workloads"
 )
 
 const (
@@ -76,9 +76,10 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 		Format: report.Format, AsRun: options.AsRun, CPUs: make([]int, options.CPUs), Horizon: options.Horizon, Tasks: tally.Tasks(admitted),
 	}
 	schedule.describe(result)
+	nameKinds(tasks, result)
 	for i, task := range tasks {
-		if program, isProgram := task.Work.(workloads.Program); isProgram {
-			result.Tasks[i].Workload = program.String()
+		if kind.Of(task.Work).Program {
+			result.Tasks[i].Workload = task.Work.String()
 		}
 	}
 	for cpu := range result.CPUs {

@@ -105,7 +105,7 @@ func (s taskSet) scaled(scale float64) *taskSet {
 	tick := cmp.Or(s.givenTick, common)
 	s.config.Scale, s.config.Tick = scale, tick
 	for i := range s.tasks {
-		s.tasks[i].Budget = (s.tasks[i].WCET + s.config.Overhead + tick - 1) / tick * tick
+		s.tasks[i].Budget = periods.RoundUp(s.tasks[i].WCET+s.config.Overhead, tick)
 	}
 	return &s
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/report"
@@ -111,18 +112,18 @@ func (c *profileCommand) run(cmd *cobra.Command, args []string) error {
 
 func (c *profileCommand) measure(ctx context.Context, task fnedf.Task, options fnedf.RunOptions) (profile taskProfile, notes []string, err error) {
 	profile = taskProfile{Name: task.Name, WCET: task.WCET, Period: task.Period}
-	program, isProgram := task.Work.(workloads.Program)
-	if program.Reserve {
+	traits := kind.Of(task.Work)
+	if traits.Endless {
 		profile.Error = "a reserved program has no jobs to measure"
 		return profile, nil, nil
 	}
-	if isProgram {
+	if program, isProgram := task.Work.(workloads.Program); isProgram {
 		program.OnFailure = workloads.CarryOn // the other tasks are still to be measured
 		task.Work = program
 	}
-	task, options.Overhead = alone(task, program.Wakes)
+	task, options.Overhead = alone(task, traits)
 	options.Duration = task.Period * time.Duration(max(1, min(int64(c.jobs), int64(c.duration/task.Period))))
-	if program.Wakes == workloads.OnEvent { // nobody knows when they will come
+	if traits.OnDemand { // nobody knows when they will come
 		options.Duration = c.duration
 	}
 	ctx, stop := context.WithCancel(ctx)
@@ -132,7 +133,7 @@ func (c *profileCommand) measure(ctx context.Context, task fnedf.Task, options f
 		if job.Finish == nil && job.CPUTime > unfinished.CPUTime {
 			unfinished = job
 		}
-		if program.Wakes == workloads.OnEvent && job.Job+1 >= int64(c.jobs) {
+		if traits.OnDemand && job.Job+1 >= int64(c.jobs) {
 			stop()
 		}
 	}
@@ -144,9 +145,9 @@ func (c *profileCommand) measure(ctx context.Context, task fnedf.Task, options f
 	switch profile.Execution = measured.Execution; {
 	case measured.Failure != "":
 		profile.Error = measured.Failure
-	case program.Wakes != "" && result.Measured.Source != report.EBPF:
+	case traits.WakesItself() && result.Measured.Source != report.EBPF:
 		profile.Error = "only eBPF shows the jobs of a program that wakes itself"
-	case measured.Execution == nil && program.Wakes == workloads.OnEvent:
+	case measured.Execution == nil && traits.OnDemand:
 		profile.Error = "no job finished: send it its usual requests meanwhile"
 	case measured.Execution == nil:
 		profile.Error = "no job finished: give it a longer --duration"
@@ -160,15 +161,16 @@ func (c *profileCommand) measure(ctx context.Context, task fnedf.Task, options f
 }
 
 // alone returns the times and the overhead with which a task is measured. Its
-// budget is most of its period, so that a wrong guess cuts no job short.
-func alone(task fnedf.Task, wakes workloads.Wakes) (_ fnedf.Task, overhead time.Duration) {
+// budget is most of its period, so that a wrong guess cuts no job short. A fifth
+// is left for the kernel's real-time limit, and a quarter where a reserve adds to the cost.
+func alone(task fnedf.Task, traits kind.Kind) (_ fnedf.Task, overhead time.Duration) {
 	const roomy = 20 * time.Millisecond
 	task.Deadline, task.Offset, task.Sporadic, task.Overrun = 0, 0, nil, workloads.Continue
-	switch wakes {
-	case workloads.OnTimer: // the period is the program's own
+	switch {
+	case traits.Phased: // the period is the program's own
 		task.WCET = task.Period * 4 / 5
 		return task, fnedf.Off
-	case workloads.OnEvent: // a reserve pays the overhead in each of its short periods
+	case traits.OnDemand: // a reserve pays the overhead in each of its short periods
 		task.Period = max(task.Period, roomy)
 		task.WCET = task.Period * 3 / 4
 		return task, 0

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fnedf/fnedf"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
 	"github.com/fnedf/fnedf/internal/measure/stats"
 	"github.com/fnedf/fnedf/internal/realtime/selftimed"
@@ -39,6 +40,16 @@ type threadProfile struct {
 	Blocked   *report.Distribution `json:"blocked_ns"`   // those waits, of the jobs that had any
 	Suggested time.Duration        `json:"suggested_wcet_ns"`
 	drifts    bool
+}
+
+func (p threadProfile) onDemand() bool { return kind.Named(kind.Name(p.Mode)).OnDemand }
+
+// commandProfileJSON is what --json prints of a watched program.
+type commandProfileJSON struct {
+	Format int             `json:"format"`
+	Tasks  []threadProfile `json:"tasks"`
+	Notes  []string        `json:"notes,omitempty"`
+	File   string          `json:"file"`
 }
 
 // watch runs a command as it is, and prints its task file.
@@ -82,12 +93,7 @@ func (c *profileCommand) watch(cmd *cobra.Command, command []string) error {
 		return err
 	}
 	if c.json {
-		return printJSON(cmd.OutOrStdout(), struct {
-			Format int             `json:"format"`
-			Tasks  []threadProfile `json:"tasks"`
-			Notes  []string        `json:"notes,omitempty"`
-			File   string          `json:"file"`
-		}{report.Format, threads, remarks, string(file)})
+		return printJSON(cmd.OutOrStdout(), commandProfileJSON{report.Format, threads, remarks, string(file)})
 	}
 	return printTaskFile(cmd.OutOrStdout(), threads, remarks, file)
 }
@@ -124,7 +130,7 @@ func makeFit(ctx context.Context, task *fnedf.Task, seen threadProfile) (remarks
 	if !tooTight() {
 		return nil
 	}
-	if seen.Mode == workloads.OnEvent {
+	if seen.onDemand() {
 		for tooTight() {
 			task.Period += task.Period / 4
 			task.Period = task.Period.Truncate(secondDigit(task.Period))
@@ -148,7 +154,7 @@ func printTaskFile(out io.Writer, threads []threadProfile, remarks []string, fil
 		switch {
 		case t.drifts:
 			wakes = "after a fixed sleep, and so drifts: at least " + textfmt.Duration(t.Period) + " apart"
-		case t.Mode == workloads.OnEvent:
+		case t.onDemand():
 			wakes = "on events, at least " + textfmt.Duration(t.Period) + " apart"
 		}
 		role := ""
@@ -163,7 +169,7 @@ func printTaskFile(out io.Writer, threads []threadProfile, remarks []string, fil
 		}
 	}
 	lines = append(lines, fmt.Sprintf("The WCET is the longest job plus %d%%: an estimate, not a bound.", profileMargin))
-	if threads[0].Mode == workloads.OnEvent {
+	if threads[0].onDemand() {
 		lines = append(lines, "The deadline is the period, unless you add a shorter one. A longer period allows a longer deadline, which costs less.")
 	}
 	var text strings.Builder

@@ -3,9 +3,11 @@
 package kind
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -64,6 +66,12 @@ func Of(work workloads.Workload) Kind {
 		return Named(mode(work))
 	}
 	return Named("synthetic")
+}
+
+// Reported returns the kind of a report's task. One that names none counts as
+// periodic, unless it says how it wakes.
+func Reported(task report.Task) Kind {
+	return Named(Name(cmp.Or(task.Kind, task.Wakes)))
 }
 
 func mode(program workloads.Program) Name {

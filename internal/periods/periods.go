@@ -32,3 +32,8 @@ func Hyperperiod[Task any](tasks []Task, period func(Task) time.Duration, bound 
 	}
 	return length, within
 }
+
+// RoundUp returns the least multiple of the tick that holds a time, which must not be negative.
+func RoundUp(span, tick time.Duration) time.Duration {
+	return (span + tick - 1) / tick * tick
+}

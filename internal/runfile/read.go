@@ -52,6 +52,7 @@ func Read(source io.Reader, detail *Spool) (Run, error) {
 	if err := run.check(); err != nil {
 		return Run{}, err
 	}
+	Migrate(run.Report)
 	return run, nil
 }
 

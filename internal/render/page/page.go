@@ -15,13 +15,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/render/summary"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/render/timeline"
 	"github.com/fnedf/fnedf/internal/runfile"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
-	"github.com/fnedf/fnedf/workloads"
 )
 
 var (
@@ -120,7 +120,7 @@ type taskData struct {
 
 func newTaskData(index int, task report.Task, parts []timeline.Stretch) taskData {
 	data := taskData{Name: textfmt.Text(task.Name), Colour: timeline.Colour(index), Period: task.Period, Deadline: task.Deadline, Offset: task.Offset}
-	if task.Sporadic == nil && task.Wakes != string(workloads.OnEvent) {
+	if task.Sporadic == nil && !kind.Reported(task).OnDemand {
 		return data
 	}
 	if task.Sporadic != nil && len(task.Sporadic.Releases) > 0 {

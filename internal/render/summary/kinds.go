@@ -2,24 +2,23 @@ package summary
 
 import (
 	"fmt"
-	"strings"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/report"
-	"github.com/fnedf/fnedf/workloads"
 )
 
 // maxReserves is how many event tasks get a sentence each.
 const maxReserves = 4
 
-// reserved recognises a program that only gets its budget, and has no jobs of its own.
-func reserved(task report.Task) bool {
-	return strings.HasPrefix(task.Workload, workloads.Program{Reserve: true}.String())
+// plannedAsPeriods recognises a task whose simulated jobs are only periods of a budget.
+func plannedAsPeriods(task report.Task) bool {
+	return kind.Reported(task).Endless || task.Reserve != nil
 }
 
 // unseen recognises a program that wakes itself, in a run that could not trace it.
 func unseen(r *report.Report, task report.Task) bool {
-	return task.Wakes != "" && r.Measured != nil && r.Measured.Source == report.Rusage
+	return kind.Reported(task).WakesItself() && r.Measured != nil && r.Measured.Source == report.Rusage
 }
 
 // hollowPeriods counts what a report calls jobs, though they are only periods
@@ -27,9 +26,9 @@ func unseen(r *report.Report, task report.Task) bool {
 func hollowPeriods(r *report.Report) (periods int64) {
 	for i, task := range r.Tasks {
 		switch {
-		case r.Measured != nil && reserved(task):
+		case r.Measured != nil && kind.Reported(task).Endless:
 			periods += r.Measured.Tasks[i].Jobs - r.Measured.Tasks[i].Misses
-		case r.Measured == nil && (reserved(task) || task.Reserve != nil) && i < len(r.Simulated.Tasks):
+		case r.Measured == nil && plannedAsPeriods(task) && i < len(r.Simulated.Tasks):
 			periods += r.Simulated.Tasks[i].Jobs - r.Simulated.Tasks[i].Misses
 		}
 	}

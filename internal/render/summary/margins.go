@@ -20,7 +20,7 @@ type punctuality struct {
 // sides returns a task's simulated and then its measured figures, as far as the report has such sides.
 func sides(r *report.Report, task int) []punctuality {
 	var found []punctuality
-	if s := r.Simulated; s != nil && task < len(s.Tasks) && r.Tasks[task].Reserve == nil && !reserved(r.Tasks[task]) {
+	if s := r.Simulated; s != nil && task < len(s.Tasks) && !plannedAsPeriods(r.Tasks[task]) {
 		t := s.Tasks[task]
 		found = append(found, punctuality{t.Misses, t.LeastMargin, t.Response, t.Start})
 	} else if s != nil { // a reserve's periods are nobody's jobs

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -23,7 +24,7 @@ func Tasks(r *report.Report) Table {
 // period gives the range of a sporadic task's gaps.
 func period(task report.Task) string {
 	switch least := textfmt.Duration(task.Period); {
-	case task.Wakes == string(workloads.OnEvent):
+	case kind.Reported(task).OnDemand:
 		return least + " or more"
 	case task.Sporadic == nil:
 		return least

@@ -23,7 +23,7 @@ func clean(t *testing.T) *report.Report {
 func TestTheVerdictClaimsOnlyDeadlinesThatWereSeen(t *testing.T) {
 	reserve := func(r *report.Report, tasks ...int) {
 		for _, i := range tasks {
-			r.Tasks[i].Workload = "reserve: sox"
+			r.Tasks[i].Kind = "reserve"
 		}
 	}
 	untraced := func(r *report.Report, tasks ...int) {

@@ -3,9 +3,9 @@ package timeline
 import (
 	"time"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
-	"github.com/fnedf/fnedf/workloads"
 )
 
 func timing(task report.Task) planner.Task {
@@ -15,7 +15,7 @@ func timing(task report.Task) planner.Task {
 // Releases returns at most so many of the task's releases in the stretch, its end
 // included, and the number of the first one's job.
 func (s Stretch) Releases(task report.Task, most int) (first int64, times []time.Duration) {
-	if task.Wakes == string(workloads.OnEvent) { // it wakes when it likes
+	if kind.Reported(task).OnDemand {
 		return 0, nil
 	}
 	releases := timing(task)
