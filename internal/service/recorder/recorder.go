@@ -65,14 +65,17 @@ func Start(folder *export.Folder, keep time.Duration) (*Recorder, error) {
 		keep: keep, firsts: newFirsts(), trouble: make(chan error, 1), saved: -leastSaveInterval, batches: make(chan batch, queuedChunks), done: make(chan struct{}),
 	}
 	r.store = &store{folder: folder, dir: dir, keep: keep, warn: r.warn}
-	go func() {
-		defer close(r.done)
-		for b := range r.batches {
-			r.store.take(b)
-		}
-		r.store.closeSegment()
-	}()
+	go r.write(r.batches)
 	return r, nil
+}
+
+// write is the goroutine that waits for the disk.
+func (r *Recorder) write(batches <-chan batch) {
+	defer close(r.done)
+	for b := range batches {
+		r.store.take(b)
+	}
+	r.store.closeSegment()
 }
 
 func (r *Recorder) warn(err error) {

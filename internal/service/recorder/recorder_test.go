@@ -178,3 +178,19 @@ func TestWhatCannotBeWrittenIsAnnouncedAndNotClaimed(t *testing.T) {
 	assert.Greater(t, run.Kept[0].From, 2*time.Second)
 	assert.NotEmpty(t, f.jobs(run))
 }
+
+func TestAChunkDroppedForASlowDiskLeavesAGap(t *testing.T) {
+	f := takeOff(t, time.Minute)
+	f.fly(2*second, "")
+	queue := f.batches
+	f.batches = nil // takes nothing, like a full queue
+	f.fly(2*second, "")
+	f.batches = queue
+	f.fly(2*second, "")
+
+	run := f.Finish(f.soFar())
+	assert.ErrorIs(t, f.Trouble(), errSlowDisk)
+	require.Len(t, run.Kept, 1)
+	assert.GreaterOrEqual(t, run.Kept[0].From, 4*time.Second-chunkInterval)
+	assert.NotEmpty(t, f.jobs(run))
+}
