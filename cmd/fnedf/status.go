@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fnedf/fnedf/internal/caller"
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/render/screen"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/runfile"
@@ -82,7 +83,7 @@ func (c *statusCommand) run(cmd *cobra.Command, _ []string) error {
 
 // follow shows frames until it is interrupted or the run ends. It then leaves
 // the last one on the screen.
-func (c *statusCommand) follow(ctx context.Context, terminal *screen.Screen, now *control.Status) error {
+func (c *statusCommand) follow(ctx context.Context, terminal *screen.Screen, now *live.Status) error {
 	restore := sync.OnceFunc(terminal.Watch())
 	defer restore()
 	for warning := ""; ; {
@@ -121,7 +122,7 @@ func (c *statusCommand) serve(ctx context.Context, log io.Writer) error {
 		failed bool
 	)
 	routes := http.NewServeMux()
-	routes.Handle("GET /metrics", metrics.Handler(func(ctx context.Context) (*control.Status, error) {
+	routes.Handle("GET /metrics", metrics.Handler(func(ctx context.Context) (*live.Status, error) {
 		now, err := control.Fetch(ctx, c.path)
 		mu.Lock()
 		defer mu.Unlock()

@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/render/summary"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
-	"github.com/fnedf/fnedf/internal/service/control"
 	"github.com/fnedf/fnedf/report"
 )
 
@@ -41,7 +41,7 @@ func (s *Screen) Watch() (restore func()) {
 
 // Frame replaces what a watch shows, to fit the terminal as it is now. Without
 // one it adds to the output. A warning says why the status is not current.
-func (s *Screen) Frame(now *control.Status, warning string) error {
+func (s *Screen) Frame(now *live.Status, warning string) error {
 	width, height := columns, unboundedHeight
 	descriptor, interactive := terminal(s.out)
 	if w, h, err := term.GetSize(descriptor); interactive && err == nil && h > 0 {
@@ -57,30 +57,30 @@ func (s *Screen) Frame(now *control.Status, warning string) error {
 }
 
 // LastFrame leaves a frame among the terminal's ordinary output.
-func (s *Screen) LastFrame(now *control.Status, warning string) error {
+func (s *Screen) LastFrame(now *live.Status, warning string) error {
 	const prompt = 2
 	s.add(s.frame(now, warning, columns, max(cmp.Or(s.height, unboundedHeight)-prompt, 1)))
 	return s.Flush()
 }
 
 // Status shows one frame, with room for all tasks.
-func (s *Screen) Status(now *control.Status) {
+func (s *Screen) Status(now *live.Status) {
 	s.add(s.frame(now, "", columns, unboundedHeight))
 }
 
-func (s *Screen) frame(now *control.Status, warning string, width, height int) []string {
+func (s *Screen) frame(now *live.Status, warning string, width, height int) []string {
 	top, events := s.heading(now, warning, width), s.events(now, width, min(maxEvents, height/4))
-	window := textfmt.Duration(control.Window)
+	window := textfmt.Duration(live.Window)
 	key := s.paint(dim, textfmt.Fit("now: the last "+window+". margin: least time to spare. budget: most that a job used.", width))
 	rows := max(1, height-len(top)-len(events)-len([]string{"gap", "header", "key"}))
 	lines := slices.Concat(top, []string{""}, s.table(watchedTasks(now, rows), width), []string{key}, events)
 	return lines[:min(len(lines), height)]
 }
 
-func (s *Screen) heading(now *control.Status, warning string, width int) []string {
+func (s *Screen) heading(now *live.Status, warning string, width int) []string {
 	verdict := summary.Judge(now.Report)
 	tone := map[summary.Tone]style{summary.Good: green, summary.Caution: yellow, summary.Bad: red}[verdict.Tone]
-	var recent control.Recent
+	var recent live.Recent
 	for _, task := range now.Tasks {
 		recent.Jobs, recent.Misses = recent.Jobs+task.Recent.Jobs, recent.Misses+task.Recent.Misses
 	}
@@ -107,7 +107,7 @@ func (s *Screen) heading(now *control.Status, warning string, width int) []strin
 }
 
 // watchedTasks keeps the file's order if all tasks fit, so that rows stay put.
-func watchedTasks(now *control.Status, room int) summary.Table {
+func watchedTasks(now *live.Status, room int) summary.Table {
 	r, order := now.Report, make([]int, len(now.Tasks))
 	for i := range order {
 		order[i] = i
@@ -151,17 +151,17 @@ func share(used, budget time.Duration) string {
 	return fmt.Sprintf("%.0f%%", 100*float64(used)/float64(budget))
 }
 
-func down(task control.Task) bool {
+func down(task live.Task) bool {
 	return task.State != report.Running && task.State != report.Finished
 }
 
-func state(now *control.Status, task int) string {
+func state(now *live.Status, task int) string {
 	return textfmt.Fit(string(now.Tasks[task].State), len(report.Restarting))
 }
 
 // trouble ranks a task: being down, recent misses, any misses, and then how
 // close it comes to its deadline.
-func trouble(now *control.Status, i int) []float64 {
+func trouble(now *live.Status, i int) []float64 {
 	task := now.Tasks[i]
 	rank := []float64{0, float64(task.Recent.Misses), float64(now.Report.Measured.Tasks[i].Misses), -1}
 	if down(task) {
@@ -175,7 +175,7 @@ func trouble(now *control.Status, i int) []float64 {
 
 // events lists the latest misses and failures, newest first. Of a task's
 // failures it shows the last.
-func (s *Screen) events(now *control.Status, width, room int) []string {
+func (s *Screen) events(now *live.Status, width, room int) []string {
 	type event struct {
 		at   time.Duration
 		task int

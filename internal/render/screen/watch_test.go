@@ -8,14 +8,14 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
-	"github.com/fnedf/fnedf/internal/service/control"
 	"github.com/fnedf/fnedf/internal/testkit/reporttest"
 	"github.com/fnedf/fnedf/report"
 )
 
 // yearOld has the widest figures that a year at 1 kHz can give.
-func yearOld(t *testing.T, tasks int) *control.Status {
+func yearOld(t *testing.T, tasks int) *live.Status {
 	const ms, year = time.Millisecond, 365 * 24 * time.Hour
 	r := reporttest.Run(t, 2).Report
 	for r.Horizon = year; len(r.Tasks) < tasks; {
@@ -23,15 +23,15 @@ func yearOld(t *testing.T, tasks int) *control.Status {
 		task.Name = fmt.Sprint(len(r.Tasks), strings.Repeat("長い", 20))
 		r.Tasks, r.Measured.Tasks = append(r.Tasks, task), append(r.Measured.Tasks, r.Measured.Tasks[0])
 	}
-	now := &control.Status{Report: r, Tasks: make([]control.Task, tasks)}
+	now := &live.Status{Report: r, Tasks: make([]live.Task, tasks)}
 	for i := range now.Tasks {
-		now.Tasks[i] = control.Task{State: report.Running, Recent: control.Recent{Jobs: 9, Finished: 9, Margin: 2 * ms, CPUTime: 3 * ms}}
+		now.Tasks[i] = live.Task{State: report.Running, Recent: live.Recent{Jobs: 9, Finished: 9, Margin: 2 * ms, CPUTime: 3 * ms}}
 	}
 	last := tasks - 1
 	r.Measured.Tasks[last].Misses = int64(year / ms)
-	now.Tasks[last] = control.Task{State: report.Restarting, Recent: control.Recent{Jobs: 10_000, Misses: 10_000}}
+	now.Tasks[last] = live.Task{State: report.Restarting, Recent: live.Recent{Jobs: 10_000, Misses: 10_000}}
 	now.Failures = []report.Failure{{Task: last, At: year, Cause: strings.Repeat(reporttest.Escape+" ", 5)}}
-	now.Misses = []control.Misses{{Task: 2, At: time.Second, MissCount: report.MissCount{Cause: report.MissForeign, Thread: "\n", Count: 3}}}
+	now.Misses = []live.Misses{{Task: 2, At: time.Second, MissCount: report.MissCount{Cause: report.MissForeign, Thread: "\n", Count: 3}}}
 	return now
 }
 

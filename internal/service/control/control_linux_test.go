@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/testkit/reporttest"
 	"github.com/fnedf/fnedf/report"
 )
@@ -114,9 +115,9 @@ func TestAnAtSignNamesAFile(t *testing.T) {
 
 func TestASenselessAnswerIsRefused(t *testing.T) {
 	r := reporttest.Run(t, 2).Report
-	stray, err := json.Marshal(Status{Report: r, Tasks: make([]Task, 3), Failures: []report.Failure{{Task: 3}}})
+	stray, err := json.Marshal(live.Status{Report: r, Tasks: make([]live.Task, 3), Failures: []report.Failure{{Task: 3}}})
 	require.NoError(t, err)
-	short, err := json.Marshal(Status{Report: r})
+	short, err := json.Marshal(live.Status{Report: r})
 	require.NoError(t, err)
 	for _, answer := range []string{"SSH-2.0", "{}", `{"report":`, string(stray), string(short)} {
 		path := socket(t)
@@ -153,16 +154,16 @@ func TestTheBoardForgetsAndJoinsBursts(t *testing.T) {
 	observer.Pulse(pulseOf(r, year))
 	observer.Job(report.Job{Task: 0, Deadline: year, Finish: new(year - 3*ms), CPUTime: 2 * ms, Outcome: report.Met})
 	observer.Job(report.Job{Task: 1, Deadline: year, Outcome: report.Dropped, Cause: report.MissStall})
-	observer.Pulse(pulseOf(r, year+Window/2))
+	observer.Pulse(pulseOf(r, year+live.Window/2))
 	observer.Job(report.Job{Task: 0, Deadline: year, Finish: new(year - 5*ms), CPUTime: ms, Outcome: report.Met})
 	for range 10 * maxLatest {
 		observer.Job(report.Job{Task: 2, Deadline: year, Outcome: report.Dropped, Cause: report.MissFailed})
 	}
 	now := board.Status(pulseOf(r, 0))
-	assert.Equal(t, Recent{Jobs: 2, Finished: 2, Margin: 3 * ms, CPUTime: 2 * ms}, now.Tasks[0].Recent)
+	assert.Equal(t, live.Recent{Jobs: 2, Finished: 2, Margin: 3 * ms, CPUTime: 2 * ms}, now.Tasks[0].Recent)
 	require.Len(t, now.Misses, 2)
 	assert.EqualValues(t, 10*maxLatest, now.Misses[1].Count)
 
-	observer.Pulse(pulseOf(r, year+Window))
-	assert.Equal(t, Recent{Jobs: 1, Finished: 1, Margin: 5 * ms, CPUTime: ms}, board.Status(pulseOf(r, 0)).Tasks[0].Recent)
+	observer.Pulse(pulseOf(r, year+live.Window))
+	assert.Equal(t, live.Recent{Jobs: 1, Finished: 1, Margin: 5 * ms, CPUTime: ms}, board.Status(pulseOf(r, 0)).Tasks[0].Recent)
 }

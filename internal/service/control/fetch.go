@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/caller"
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/runfile"
 	"github.com/fnedf/fnedf/report"
 )
@@ -30,7 +31,7 @@ var ErrNoRun = errors.New("no run answers")
 
 // Fetch asks the run that listens at path. What it returns can be shown
 // without further checks.
-func Fetch(ctx context.Context, path string) (*Status, error) {
+func Fetch(ctx context.Context, path string) (*live.Status, error) {
 	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	s, err := fetch(waiting, address(path))
@@ -49,7 +50,7 @@ func Fetch(ctx context.Context, path string) (*Status, error) {
 	return nil, fmt.Errorf("cannot get a run's status from %s: %w", path, plain(err))
 }
 
-func fetch(ctx context.Context, path string) (*Status, error) {
+func fetch(ctx context.Context, path string) (*live.Status, error) {
 	connection, err := dial(ctx, path)
 	if err != nil {
 		return nil, err
@@ -57,13 +58,14 @@ func fetch(ctx context.Context, path string) (*Status, error) {
 	defer connection.Close()
 	defer context.AfterFunc(ctx, func() { _ = connection.Close() })()
 
-	s := new(Status)
+	s := new(live.Status)
 	if err := json.NewDecoder(io.LimitReader(connection, maxAnswer)).Decode(s); err != nil {
 		return nil, err
 	}
-	if !s.sound() {
+	if !sound(s) {
 		return nil, errors.New("its answer makes no sense; use the same version of fnedf for both")
 	}
+	runfile.Migrate(s.Report) // the run may be an earlier release's
 	return s, nil
 }
 
@@ -76,13 +78,13 @@ func dial(ctx context.Context, path string) (net.Conn, error) {
 	}
 }
 
-func (s *Status) sound() bool {
+func sound(s *live.Status) bool {
 	r := s.Report
 	if r == nil || r.Format != report.Format || r.Measured == nil || r.Machine == nil || runfile.Check(r) != nil {
 		return false
 	}
 	unknown := func(task int) bool { return task < 0 || task >= len(r.Tasks) }
 	return len(s.Tasks) == len(r.Tasks) &&
-		!slices.ContainsFunc(s.Misses, func(m Misses) bool { return unknown(m.Task) }) &&
+		!slices.ContainsFunc(s.Misses, func(m live.Misses) bool { return unknown(m.Task) }) &&
 		!slices.ContainsFunc(s.Failures, func(f report.Failure) bool { return unknown(f.Task) })
 }

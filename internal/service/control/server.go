@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/caller"
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/report"
 )
 
@@ -48,7 +49,7 @@ type Server struct {
 }
 
 type snapshot struct {
-	status *Status
+	status *live.Status
 	began  time.Time
 }
 

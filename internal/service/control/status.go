@@ -6,73 +6,32 @@ package control
 
 import (
 	"slices"
-	"time"
 
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/report"
 )
 
 const (
-	// Window is how far back a task's recent figures reach.
-	Window = steps * step
-	steps  = 10
-	step   = time.Second
+	// The recent figures move on a step at a time.
+	steps = 10
+	step  = live.Window / steps
 
 	maxLatest = 16
 )
 
-// Status is a run at one moment.
-type Status struct {
-	Report  *report.Report `json:"report"`
-	Stalled string         `json:"stalled,omitempty"`
-	Tasks   []Task         `json:"tasks"`
-	// The latest of each, oldest first.
-	Misses   []Misses         `json:"misses"`
-	Failures []report.Failure `json:"failures"`
-}
-
-// Task is how a task is doing now, which the totals of a long run no longer show.
-type Task struct {
-	State  report.TaskState `json:"state"`
-	Recent Recent           `json:"recent"`
-}
-
-// Recent sums up a task's jobs of the last Window.
-type Recent struct {
-	Jobs     int64         `json:"jobs"`
-	Misses   int64         `json:"misses"`
-	Finished int64         `json:"finished"`
-	Margin   time.Duration `json:"margin_ns"` // the least from a job's end to its deadline, if any finished
-	CPUTime  time.Duration `json:"cpu_ns"`    // the most that a job used
-}
-
-func (r *Recent) add(other Recent) {
-	if other.Finished > 0 && (r.Finished == 0 || other.Margin < r.Margin) {
-		r.Margin = other.Margin
-	}
-	r.Jobs, r.Misses, r.Finished = r.Jobs+other.Jobs, r.Misses+other.Misses, r.Finished+other.Finished
-	r.CPUTime = max(r.CPUTime, other.CPUTime)
-}
-
-// Misses is a burst of one task's misses with one cause.
-type Misses struct {
-	report.MissCount
-	Task int           `json:"task"`
-	At   time.Duration `json:"at_ns"` // the deadline of the last
-}
-
 // Board follows a run, in constant memory. Like any observer's, its methods
 // are for one thread at a time.
 type Board struct {
-	recent   [][steps]Recent // for each task, a ring of steps
-	missed   []int64         // for each task, its settled misses
-	current  int64           // the step being filled
-	misses   []Misses
+	recent   [][steps]live.Recent // for each task, a ring of steps
+	missed   []int64              // for each task, its settled misses
+	current  int64                // the step being filled
+	misses   []live.Misses
 	failures []report.Failure
 }
 
 // NewBoard returns a board for a run of so many tasks.
 func NewBoard(tasks int) *Board {
-	return &Board{recent: make([][steps]Recent, tasks), missed: make([]int64, tasks)}
+	return &Board{recent: make([][steps]live.Recent, tasks), missed: make([]int64, tasks)}
 }
 
 // Observer returns the observer that keeps the board up to date.
@@ -95,13 +54,13 @@ func (b *Board) advance(to int64) {
 	for b.current = max(b.current, to-steps); b.current < to; {
 		b.current++
 		for task := range b.recent {
-			b.recent[task][b.current%steps] = Recent{}
+			b.recent[task][b.current%steps] = live.Recent{}
 		}
 	}
 }
 
 func (b *Board) job(job report.Job) {
-	one := Recent{Jobs: 1, CPUTime: job.CPUTime}
+	one := live.Recent{Jobs: 1, CPUTime: job.CPUTime}
 	if job.Finish != nil {
 		one.Finished, one.Margin = 1, job.Deadline-*job.Finish
 	}
@@ -110,14 +69,14 @@ func (b *Board) job(job report.Job) {
 		b.missed[job.Task]++
 		b.miss(job)
 	}
-	b.recent[job.Task][b.current%steps].add(one)
+	b.recent[job.Task][b.current%steps].Add(one)
 }
 
 // miss joins a burst if it can, lest one broken task push all others off the list.
 func (b *Board) miss(job report.Job) {
-	burst := Misses{MissCount: report.MissCount{Cause: job.Cause, Thread: job.Thread, Count: 1}, Task: job.Task, At: job.Deadline}
-	if i := slices.IndexFunc(b.misses, func(m Misses) bool {
-		return m.Task == job.Task && m.Cause == job.Cause && m.Thread == job.Thread && job.Deadline-m.At < Window
+	burst := live.Misses{MissCount: report.MissCount{Cause: job.Cause, Thread: job.Thread, Count: 1}, Task: job.Task, At: job.Deadline}
+	if i := slices.IndexFunc(b.misses, func(m live.Misses) bool {
+		return m.Task == job.Task && m.Cause == job.Cause && m.Thread == job.Thread && job.Deadline-m.At < live.Window
 	}); i >= 0 {
 		burst.Count += b.misses[i].Count
 		b.misses = slices.Delete(b.misses, i, i+1)
@@ -126,19 +85,19 @@ func (b *Board) miss(job report.Job) {
 }
 
 // Status returns the run's status, which shares no memory with the board.
-func (b *Board) Status(pulse report.Pulse) *Status {
-	s := &Status{
-		Report: pulse.SoFar(), Stalled: pulse.Stalled, Tasks: make([]Task, len(b.recent)),
+func (b *Board) Status(pulse report.Pulse) *live.Status {
+	s := &live.Status{
+		Report: pulse.SoFar(), Stalled: pulse.Stalled, Tasks: make([]live.Task, len(b.recent)),
 		Misses: slices.Clone(b.misses), Failures: slices.Clone(b.failures),
 	}
 	for i := range s.Tasks {
 		s.Tasks[i].State = pulse.State(i)
 		for _, part := range b.recent[i] {
-			s.Tasks[i].Recent.add(part)
+			s.Tasks[i].Recent.Add(part)
 		}
 		// The report also counts the jobs that wait behind one that hangs.
-		waiting := min(s.Report.Measured.Tasks[i].Misses-b.missed[i], int64(Window/s.Report.Tasks[i].Period))
-		s.Tasks[i].Recent.add(Recent{Jobs: max(0, waiting), Misses: max(0, waiting)})
+		waiting := min(s.Report.Measured.Tasks[i].Misses-b.missed[i], int64(live.Window/s.Report.Tasks[i].Period))
+		s.Tasks[i].Recent.Add(live.Recent{Jobs: max(0, waiting), Misses: max(0, waiting)})
 	}
 	return s
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
-	"github.com/fnedf/fnedf/internal/service/control"
 	"github.com/fnedf/fnedf/report"
 )
 
@@ -20,7 +20,7 @@ import (
 const maxScrapes = 4
 
 // Handler answers each scrape with what fetch returns then.
-func Handler(fetch func(context.Context) (*control.Status, error)) http.Handler {
+func Handler(fetch func(context.Context) (*live.Status, error)) http.Handler {
 	scrapes := make(chan struct{}, maxScrapes)
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		select {
@@ -85,7 +85,7 @@ func (s scrape) times(name, help string, d *report.Distribution) {
 	}
 }
 
-func (s scrape) all(now *control.Status) {
+func (s scrape) all(now *live.Status) {
 	if s.flag("up", "Whether the run answered.", now != nil); now == nil {
 		return
 	}
@@ -101,7 +101,7 @@ func (s scrape) all(now *control.Status) {
 	}
 }
 
-func (s scrape) run(now *control.Status) {
+func (s scrape) run(now *live.Status) {
 	r, m := now.Report, now.Report.Measured
 	s.with("policy", string(r.Policy), "source", string(m.Source), "version", r.Machine.Version).gauge("info", "How the run is scheduled and measured.", 1)
 	s.gauge("start_time_seconds", "When the run began, in Unix time.", float64(r.Machine.Started.UnixNano())/float64(time.Second))
@@ -134,7 +134,7 @@ func (s scrape) run(now *control.Status) {
 	}
 }
 
-func (s scrape) task(task report.Task, m *report.MeasuredTask, now control.Task) {
+func (s scrape) task(task report.Task, m *report.MeasuredTask, now live.Task) {
 	s.flag("task_up", "Whether the task takes jobs.", now.State == report.Running)
 	s.gauge("task_period_seconds", "The task's period.", task.Period.Seconds())
 	s.gauge("task_deadline_seconds", "The task's relative deadline.", task.Deadline.Seconds())
@@ -147,7 +147,7 @@ func (s scrape) task(task report.Task, m *report.MeasuredTask, now control.Task)
 	s.counter("task_cpu_seconds", "CPU time of the task's jobs.", m.CPUTime.Seconds())
 	s.times("task_response", "From a job's release to its end, over the whole run.", m.Response)
 
-	window := control.Window.String()
+	window := live.Window.String()
 	if now.Recent.Finished > 0 {
 		s.gauge("task_recent_margin_seconds", "The least time from a job's end to its deadline, in the last "+window+".", now.Recent.Margin.Seconds())
 	}

@@ -12,16 +12,17 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/service/control"
 	"github.com/fnedf/fnedf/internal/testkit/reporttest"
 	"github.com/fnedf/fnedf/report"
 )
 
 // scraped also applies the checks of promtool.
-func scraped(t *testing.T, now *control.Status, err error) string {
+func scraped(t *testing.T, now *live.Status, err error) string {
 	t.Helper()
 	response := httptest.NewRecorder()
-	handler := Handler(func(context.Context) (*control.Status, error) { return now, err })
+	handler := Handler(func(context.Context) (*live.Status, error) { return now, err })
 	handler.ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))
 	require.Equal(t, http.StatusOK, response.Code, response.Body.String())
 	problems, err := promlint.New(strings.NewReader(response.Body.String())).Lint()
@@ -31,8 +32,8 @@ func scraped(t *testing.T, now *control.Status, err error) string {
 }
 
 func TestMetricsShowTheRun(t *testing.T) {
-	now := &control.Status{Report: reporttest.Run(t, 2).Report, Tasks: []control.Task{
-		{State: report.Running, Recent: control.Recent{Jobs: 1, Finished: 1, Margin: time.Millisecond, CPUTime: 3 * time.Millisecond}},
+	now := &live.Status{Report: reporttest.Run(t, 2).Report, Tasks: []live.Task{
+		{State: report.Running, Recent: live.Recent{Jobs: 1, Finished: 1, Margin: time.Millisecond, CPUTime: 3 * time.Millisecond}},
 		{State: report.Restarting}, {State: report.Running},
 	}}
 	text := scraped(t, now, nil)
@@ -48,7 +49,7 @@ func TestMetricsShowTheRun(t *testing.T) {
 }
 
 func TestNamesStayTextAndApart(t *testing.T) {
-	now := &control.Status{Report: reporttest.Run(t, 2).Report, Tasks: make([]control.Task, 3)}
+	now := &live.Status{Report: reporttest.Run(t, 2).Report, Tasks: make([]live.Task, 3)}
 	for i, name := range []string{"a\"} 1\nfnedf_up 0", "\xff", `\xff`} {
 		now.Report.Tasks[i].Name = name
 	}
