@@ -6,13 +6,12 @@ import (
 
 	"github.com/fnedf/fnedf/dispatcher"
 	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/rtlimit"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
 
 const (
-	// dispatcherShare is the part of the kernel's limit that the plan leaves alone.
-	dispatcherShare = 0.005
 	// defaultMargin outlasts most interrupts, and a hypervisor's short absences.
 	defaultMargin = 2 * time.Millisecond
 )
@@ -64,11 +63,7 @@ func orDefault(option, fallback time.Duration) time.Duration {
 
 // planLimit returns what a plan may use of the kernel's real-time limit, if it has one.
 func planLimit(runtime, period time.Duration) planner.Limit {
-	if period <= 0 {
-		return planner.Limit{}
-	}
-	spared := time.Duration(dispatcherShare * float64(period))
-	return planner.Limit{Runtime: max(runtime-spared, runtime/2), Period: period}
+	return planner.Limit(rtlimit.Limit{Runtime: runtime, Period: period}.ForPlan())
 }
 
 // A schedule is a request that is admitted on a number of CPUs.

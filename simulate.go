@@ -11,6 +11,7 @@ import (
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/periods"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
+	"github.com/fnedf/fnedf/internal/rtlimit"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
@@ -21,8 +22,6 @@ const (
 	// horizonDraws is how many drawn jobs of a task it holds at least.
 	horizonDraws       = 100
 	simulationProgress = 200 * time.Millisecond
-	// The kernel's default limit on real-time threads.
-	defaultRuntime, defaultPeriod = 950 * time.Millisecond, time.Second
 )
 
 // SimulateOptions say how to simulate. The zero value is a good start.
@@ -116,7 +115,7 @@ func (o SimulateOptions) resolve(tasks []Task) (*request, error) {
 		config.Overhead, config.Margin = orDefault(o.Overhead, 0), orDefault(o.Margin, 0)
 		return resolve(tasks, config)
 	}
-	config.Limit = planLimit(defaultRuntime, defaultPeriod)
+	config.Limit = planner.Limit(rtlimit.Default().ForPlan())
 	return resolveRun(tasks, config)
 }
 

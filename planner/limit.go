@@ -5,11 +5,12 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/periods"
+	"github.com/fnedf/fnedf/internal/rtlimit"
 	"github.com/fnedf/fnedf/internal/taskerr"
 )
 
 // binds reports whether the limit demands any idle time.
-func (l Limit) binds() bool { return l.Runtime < l.Period }
+func (l Limit) binds() bool { return rtlimit.Limit(l).Binds() }
 
 func (l Limit) valid() bool {
 	return l == Limit{} || time.Millisecond <= l.Runtime && l.Runtime <= l.Period && l.Period <= maxTime
@@ -42,7 +43,8 @@ func (s *taskSet) checkFrameJobs() error {
 	}
 	length, jobs, shortest := s.config.Limit.frame().length, time.Duration(0), 0
 	for i, task := range s.tasks {
-		if jobs += length / task.Period; task.Period < s.tasks[shortest].Period {
+		jobs += length / task.Period
+		if task.Period < s.tasks[shortest].Period {
 			shortest = i
 		}
 	}

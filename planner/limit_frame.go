@@ -6,37 +6,22 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/periods"
+	"github.com/fnedf/fnedf/internal/rtlimit"
 )
 
 // frame is a promise of idle time: counting from 0, every CPU is idle for at
 // least quota in each stretch of this length.
-//
-// At worst a CPU idles at the start of one frame and at the end of the next.
-// So in any stretch it falls short of the rate r = quota/length by at most
-// 2·r·(length-quota), its debt. A Limit is kept if r·Period, less that debt,
-// is the idle time that it demands.
 type frame struct {
 	length, quota time.Duration
 }
 
-// debt is how far a CPU may fall behind with its idle time. More costs
-// capacity, and less costs preemptions.
-func (l Limit) debt() time.Duration {
-	return min(20*time.Millisecond, l.Period/50, l.Runtime/4)
-}
+// debt is how far a CPU may fall behind with its idle time.
+func (l Limit) debt() time.Duration { return rtlimit.Limit(l).Debt() }
 
-// frame returns the longest frame that keeps the limit, in round figures.
+// frame returns the longest frame that keeps the limit.
 func (l Limit) frame() frame {
-	debt := l.debt()
-	idle := rate{l.Period - l.Runtime + debt, l.Period}
-	// debt / (2·r·(1-r)), but not so long that the plan must be far ahead.
-	length := min(7*debt, rate{l.Period, l.Period - idle.work}.of(rate{l.Period, 2 * idle.work}.of(debt)-1)-1)
-	digit := time.Duration(1)
-	for length/digit >= 100 {
-		digit *= 10
-	}
-	length -= length % digit
-	return frame{length, idle.of(length)}
+	length, quota := rtlimit.Limit(l).Frame()
+	return frame{length, quota}
 }
 
 // idle is the rate of idle time that the frame takes from so many CPUs.

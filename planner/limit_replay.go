@@ -38,7 +38,8 @@ func (s *taskSet) uncut() scheduler {
 	free := *s
 	free.config.Limit = Limit{}
 	var err error
-	if free.proof, err = free.prove(s.config.CPUs, s.effort()); err != nil {
+	free.proof, err = free.prove(s.config.CPUs, s.effort())
+	if err != nil {
 		return nil
 	}
 	plan, err := free.schedule()
@@ -95,7 +96,9 @@ func (r *replay) record(plan scheduler) bool {
 			if plan.next(&window) != nil {
 				return false
 			}
-			if r.recorded, now = append(r.recorded, window), window.End; now <= start {
+			r.recorded = append(r.recorded, window)
+			now = window.End
+			if now <= start {
 				r.loop = len(r.recorded)
 				continue
 			}
@@ -147,8 +150,9 @@ func (r replay) keeps(limit Limit, cpus int) bool {
 				starts = append(starts, slice.Start)
 			}
 			last[slice.CPU] = slice
+			busy[slice.CPU].add(slice)
 			// The busiest stretch ends where some slice does.
-			if busy[slice.CPU].add(slice); busy[slice.CPU].within(limit.Period, slice.End) > limit.Runtime-limit.debt() {
+			if busy[slice.CPU].within(limit.Period, slice.End) > limit.Runtime-limit.debt() {
 				return false
 			}
 		}

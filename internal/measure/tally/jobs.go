@@ -4,13 +4,10 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/measure/stats"
+	"github.com/fnedf/fnedf/internal/rounding"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
-
-// rounding is what a continuous policy may lose at each piece, and once more
-// for each job, by rounding to nanoseconds.
-const rounding = 2 * time.Nanosecond
 
 // fates finds the fate of each simulated job from its pieces.
 type fates struct {
@@ -47,7 +44,7 @@ type jobSoFar struct {
 
 func (j *jobSoFar) finished(budget time.Duration) bool {
 	// The cap keeps real misses in sight where budgets are mere nanoseconds.
-	return j.got+min(rounding*time.Duration(j.pieces+1), budget/10) >= budget
+	return j.got+min(rounding.Loss(j.pieces), budget/10) >= budget
 }
 
 // add takes a whole piece, and reports whether it finishes its job. Each
@@ -97,7 +94,8 @@ func (j *fates) settle(index int, now time.Duration) {
 		sum.Missed()
 	}
 	j.settled++
-	if sum.jobs++; job.pieces > 0 {
+	sum.jobs++
+	if job.pieces > 0 {
 		sum.Start.Add(job.start - release)
 	}
 	if j.observe == nil {

@@ -75,7 +75,7 @@ func (l *Lane) decide(now, lead time.Duration) bool {
 	}
 	if c.takeover = c.ready; l.count == 0 {
 		// Only a piece that would be late otherwise is worth spinning for.
-		c.takeover = min(c.ready, max(max(l.room.start, c.ready)-lead, l.room.from(now, l.room.limit.usual+l.room.limit.reserve/4)))
+		c.takeover = min(c.ready, max(max(l.room.start, c.ready)-lead, l.room.from(now, l.room.limit.Spin)))
 	} else if head != nil {
 		c.takeover = l.takeover(head, now)
 	}
@@ -124,7 +124,7 @@ func (l *Lane) end(e *entry, now time.Duration) time.Duration {
 	// A long piece takes its CPU further behind than the next one shows. It may
 	// still go on a little, if the CPU has time to sleep that off.
 	r := &l.room
-	little := min(e.End+r.limit.reserve/2, r.start-r.short(now, r.furthest))
+	little := min(e.End+r.limit.Overhang, r.start-r.short(now, r.furthest))
 	return min(e.bound, max(e.End, little, r.until(now, r.furthest)))
 }
 
@@ -159,7 +159,7 @@ func (l *Lane) continues(head *Piece, e *entry, now time.Duration) bool {
 //go:nosplit
 //go:norace
 func (l *Lane) ready(head *Piece, now time.Duration) time.Duration {
-	from := l.room.from(now, l.room.limit.usual)
+	from := l.room.from(now, l.room.limit.Debt)
 	if i := l.find(head.Task); head.earliest == head.Start || l.count > 0 && from > now ||
 		(i == Nobody || !l.continues(head, &l.open[i], now)) && now >= head.earliest && !l.free(head, now) {
 		return head.Start
@@ -244,7 +244,7 @@ func (l *Lane) serve(now, lead time.Duration) {
 //go:norace
 func (l *Lane) aheadUntil(e *entry, now time.Duration) time.Duration {
 	left := l.board.Tasks[e.Task].lacks(&e.Piece, e.full)
-	return min(l.choice.ready, e.ahead, l.choice.from+left, l.room.until(now, l.room.limit.usual))
+	return min(l.choice.ready, e.ahead, l.choice.from+left, l.room.until(now, l.room.limit.Debt))
 }
 
 // runAhead chooses the one open piece, which is fulfilled, or else passes it.

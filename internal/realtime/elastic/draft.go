@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/internal/rounding"
 	"github.com/fnedf/fnedf/planner"
 )
 
@@ -47,7 +48,7 @@ type draftJob struct {
 
 // NewDraft returns an empty draft. With timed, it gives pieces no slack.
 func NewDraft(tasks []planner.Admitted, lanes int, limit Limit, timed bool) *Draft {
-	return &Draft{tasks: tasks, limit: limit, timed: timed, debt: limit.usual, lanes: make([]draftLane, lanes), jobs: make([]draftJob, len(tasks))}
+	return &Draft{tasks: tasks, limit: limit, timed: timed, debt: limit.Debt, lanes: make([]draftLane, lanes), jobs: make([]draftJob, len(tasks))}
 }
 
 // Planned returns the end of the last window.
@@ -100,9 +101,7 @@ func (d *Draft) addSlice(s planner.Slice) {
 		d.pieces = append(d.pieces, Piece{})
 	}
 	job.given += s.End - s.Start
-	// Continuous policies round each piece to nanoseconds.
-	rounding := 2 * time.Duration(p.Index+2)
-	p.End, p.Last, p.due = s.End, job.given >= task.Budget-rounding, p.full
+	p.End, p.Last, p.due = s.End, job.given >= task.Budget-rounding.Loss(int64(p.Index)+1), p.full
 	if !p.Last {
 		p.due -= task.Budget - job.given
 	}

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/internal/rtlimit"
 )
 
 // Piece is a piece of the plan, with the bounds within which it may move.
@@ -45,26 +46,12 @@ type Piece struct {
 //go:norace
 func (p *Piece) latestStart() time.Duration { return p.latest - (p.End - p.Start) }
 
-// Limit is the kernel's real-time limit, as a rate of idle time and how far a
-// CPU may fall behind it. The zero value is no limit.
-type Limit struct {
-	share float64
-	// Work that is early or beyond a budget may take a CPU as far behind as a
-	// plan usually goes. Making up for lost time may go further than that, or than
-	// the plan does, by the reserve that the plan leaves of the limit.
-	usual, reserve time.Duration
-	most           time.Duration // the kernel forgets what lies a period back
-}
+// Limit is the kernel's real-time limit, as dispatch keeps it. The zero value is no limit.
+type Limit rtlimit.Pace
 
-// NewLimit returns the limit of runtime in each period. Its rate is that of a
-// plan within the limit: see planner.Limit.
+// NewLimit returns the limit of runtime in each period.
 func NewLimit(runtime, period time.Duration) Limit {
-	if runtime >= period {
-		return Limit{}
-	}
-	debt, reserve := min(20*time.Millisecond, period/50, runtime/4), period/200
-	idle := period - runtime + reserve + debt
-	return Limit{share: float64(idle) / float64(period), usual: debt, reserve: reserve * 4 / 5, most: idle}
+	return Limit(rtlimit.Limit{Runtime: runtime, Period: period}.Pace())
 }
 
 // of returns the idle time that is due in a stretch of the given length.
@@ -72,12 +59,12 @@ func NewLimit(runtime, period time.Duration) Limit {
 //go:nosplit
 //go:norace
 func (l *Limit) of(length time.Duration) time.Duration {
-	return time.Duration(l.share * float64(length))
+	return time.Duration(l.Share * float64(length))
 }
 
 // after returns how far behind a CPU is, once it has been idle and then busy.
 func (l *Limit) after(behind, idle, busy time.Duration) time.Duration {
-	return min(max(0, behind+l.of(idle)-idle)+l.of(busy), l.most)
+	return min(max(0, behind+l.of(idle)-idle)+l.of(busy), l.Most)
 }
 
 // lasts returns how long a CPU can be busy before it is so much further behind.
@@ -85,5 +72,5 @@ func (l *Limit) after(behind, idle, busy time.Duration) time.Duration {
 //go:nosplit
 //go:norace
 func (l *Limit) lasts(room time.Duration) time.Duration {
-	return time.Duration(float64(room) / l.share)
+	return time.Duration(float64(room) / l.Share)
 }

@@ -103,7 +103,7 @@ func (m *machine) run() {
 	draft := NewDraft(m.tasks, len(cpus), m.limit, m.timed)
 	for _, window := range m.windows {
 		require.NoError(m.t, draft.Add(window))
-		if m.limit.share == 0 && draft.Planned() < m.horizon {
+		if m.limit.Share == 0 && draft.Planned() < m.horizon {
 			continue // so that the bounds are exact; under a limit they need not be
 		}
 		frontier := draft.Take(m.horizon, func(lane int, piece *Piece) bool { return cpus[lane].lane.Offer(piece) })

@@ -23,10 +23,10 @@ type room struct {
 //go:nosplit
 //go:norace
 func (r *room) expect(head *Piece, frontier time.Duration) {
-	if r.start, r.debt, r.furthest = frontier, r.limit.usual, r.limit.usual; head != nil {
-		r.start, r.debt, r.furthest = head.Start, head.debt, max(r.limit.usual, head.behind+head.debt)
+	if r.start, r.debt, r.furthest = frontier, r.limit.Debt, r.limit.Debt; head != nil {
+		r.start, r.debt, r.furthest = head.Start, head.debt, max(r.limit.Debt, head.behind+head.debt)
 	}
-	r.furthest += r.limit.reserve
+	r.furthest += r.limit.Headroom
 }
 
 // pass lets time go by, of which the CPU slept for the given part.
@@ -37,7 +37,7 @@ func (r *room) pass(now, slept time.Duration) {
 	if now > r.reached {
 		r.behind, r.reached = r.behind+r.limit.of(now-r.reached), now
 	}
-	r.behind = max(0, min(r.behind-slept, r.limit.most))
+	r.behind = max(0, min(r.behind-slept, r.limit.Most))
 }
 
 // short returns how long the CPU must sleep before the plan's next busy time,
@@ -54,7 +54,7 @@ func (r *room) short(now, behind time.Duration) time.Duration {
 //go:nosplit
 //go:norace
 func (r *room) until(now, behind time.Duration) time.Duration {
-	if r.limit.share == 0 {
+	if r.limit.Share == 0 {
 		return turn.Never
 	}
 	return min(r.start-r.short(now, behind), now+r.limit.lasts(behind-r.behind))
@@ -65,7 +65,7 @@ func (r *room) until(now, behind time.Duration) time.Duration {
 //go:nosplit
 //go:norace
 func (r *room) from(now, behind time.Duration) time.Duration {
-	if r.limit.share == 0 || r.short(now, behind) <= 0 {
+	if r.limit.Share == 0 || r.short(now, behind) <= 0 {
 		return -turn.Never
 	}
 	// Going to sleep costs time too, and idle time cannot be saved up.

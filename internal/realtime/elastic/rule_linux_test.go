@@ -113,7 +113,7 @@ func (m *machine) requireSound(t *testing.T) {
 		}
 		busyUntil[s.Task] = s.End
 	}
-	if m.limit.share == 0 {
+	if m.limit.Share == 0 {
 		return
 	}
 	for cpu, spans := range m.busy {

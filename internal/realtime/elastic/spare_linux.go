@@ -11,7 +11,7 @@ func (l *Lane) spare(head *Piece, now time.Duration) (wanting bool) {
 	if now >= l.board.wanted.Load() {
 		return false
 	}
-	c, room := &l.choice, l.room.until(now, l.room.limit.usual)
+	c, room := &l.choice, l.room.until(now, l.room.limit.Debt)
 	for i := range l.board.Tasks {
 		task := int32((l.nextSpare + i) % len(l.board.Tasks))
 		t := l.board.Tasks[task]
