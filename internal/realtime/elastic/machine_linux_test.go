@@ -1,11 +1,11 @@
 package elastic
 
 import (
-	"slices"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -31,6 +31,8 @@ type machine struct {
 	lead, doubt time.Duration
 	bursts      [][]turn.Span // for each CPU, in order
 	demand      func(jobID) time.Duration
+	kinds       map[int]kind.Kind // a task without one has no traits
+	carryOn     bool
 	asleep      map[int]bool // tasks whose jobs block for good
 
 	now      time.Duration
@@ -38,7 +40,15 @@ type machine struct {
 	got      map[jobID]time.Duration
 	finished map[jobID]time.Duration
 	ran      []planner.Slice
+	orders   []given // of turns
+	skipped  []turn.Piece
 	busy     [][]turn.Span // for each CPU: its jobs and its spinning
+}
+
+// given is an order for a turn, as it stood when the turn ended.
+type given struct {
+	Order
+	at time.Duration
 }
 
 type cpu struct {
@@ -47,11 +57,12 @@ type cpu struct {
 	lane        *Lane
 	next, since time.Duration
 	used, spun  time.Duration
+	asked       time.Duration
 	inTurn      bool
 	sleeping    bool
 }
 
-func (c *cpu) Skipped(*turn.Piece) {}
+func (c *cpu) Skipped(piece *turn.Piece) { c.skipped = append(c.skipped, *piece) }
 
 func (c *cpu) Wake() {
 	if c.sleeping {
@@ -93,7 +104,7 @@ func (m *machine) run() {
 	m.board, m.ran, m.busy = Board{Limit: m.limit, Doubt: m.doubt}, nil, make([][]turn.Span, len(m.bursts))
 	m.got, m.finished = map[jobID]time.Duration{}, map[jobID]time.Duration{}
 	for i, task := range m.tasks {
-		m.board.Tasks = append(m.board.Tasks, &Task{Budget: task.Budget, Sleeps: m.asleep[i]})
+		m.board.NewTask(m.kinds[i], task, m.carryOn)
 	}
 	cpus := make([]*cpu, len(m.bursts))
 	for i := range cpus {
@@ -115,13 +126,15 @@ func (m *machine) run() {
 		if steps > 5_000_000 {
 			require.Fail(m.t, "the rule makes no headway")
 		}
-		c := slices.MinFunc(cpus, func(a, b *cpu) int {
-			if a.next == b.next && a.inTurn != b.inTurn { // a task is let go before another CPU wants it
-				return map[bool]int{true: -1, false: 1}[a.inTurn]
+		c := cpus[0]
+		for _, other := range cpus {
+			letsGo := other.next == c.next && other.inTurn && !c.inTurn // before another CPU wants the task
+			if other.next < c.next || letsGo {
+				c = other
 			}
-			return int(max(-1, min(1, a.next-b.next)))
-		})
-		if m.now = c.next; m.now > m.horizon && !c.inTurn {
+		}
+		m.now = c.next
+		if m.now > m.horizon && !c.inTurn {
 			return
 		}
 		if c.inTurn {
@@ -140,7 +153,9 @@ func (c *cpu) ask() {
 	c.lane.Next(c.now, slept, c.lead)
 	order := &c.lane.Order
 	c.inTurn, c.sleeping, c.since, c.used = order.Piece.Task != Nobody, false, c.now, 0
-	if c.spun += us; c.inTurn || order.Until > c.now {
+	c.asked = c.now
+	c.spun += us
+	if c.inTurn || order.Until > c.now {
 		c.spun = 0
 	} else if c.spun > 2*(c.lead+patience) {
 		require.Failf(c.t, "spinning", "CPU %d has spun for %v at %v", c.index, c.spun, c.now)
@@ -190,6 +205,7 @@ func (c *cpu) endRound() {
 		return
 	}
 	c.lane.Finish(c.now, c.used, false)
+	c.orders = append(c.orders, given{c.lane.Order, c.asked})
 	c.lane.Release()
 	c.inTurn = false
 }

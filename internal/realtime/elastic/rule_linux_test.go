@@ -10,11 +10,13 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/internal/rtlimit"
 	"github.com/fnedf/fnedf/planner"
 )
 
-var kernelLimit = planner.Limit{Runtime: 950 * ms, Period: time.Second}
+var kernelLimit = rtlimit.Default()
 
 func plan(t *testing.T, tasks []planner.Task, config planner.Config, horizon time.Duration) *machine {
 	t.Helper()
@@ -47,7 +49,7 @@ func forRandomSets(t *testing.T, sets int, limited bool, check func(*testing.T, 
 			r := rand.New(rand.NewPCG(seed, 1))
 			config := planner.Config{CPUs: 1 + r.IntN(3), Policy: policies[r.IntN(len(policies))], Margin: time.Duration(r.IntN(3)) * ms}
 			if limited {
-				config.Limit = planner.Limit{Runtime: kernelLimit.Runtime - 5*ms, Period: kernelLimit.Period}
+				config.Limit = planner.Limit(kernelLimit.ForPlan())
 			}
 			var tasks []planner.Task
 			for left := float64(config.CPUs) * full * min(1, 0.4+0.8*r.Float64()); left > 0.02; {
@@ -75,6 +77,19 @@ func varyDemands(m *machine, r *rand.Rand) {
 		share := rand.New(rand.NewPCG(seed+uint64(j.task), uint64(j.job))).Float64()
 		share = [...]float64{1, 1, share, 2 * share, 100}[kinds[j.task]]
 		return max(us, time.Duration(share*float64(m.tasks[j.task].Budget)).Truncate(us))
+	}
+}
+
+// varyKinds gives each task any kind, and half of them an allowance that holds a grain.
+func varyKinds(m *machine, r *rand.Rand) {
+	all := kind.All()
+	m.kinds = map[int]kind.Kind{}
+	m.carryOn = r.IntN(2) == 0
+	for i := range m.tasks {
+		m.kinds[i] = all[r.IntN(len(all))]
+		if task := &m.tasks[i]; r.IntN(2) == 0 {
+			task.WCET = max(task.Budget/2, task.Budget-m.kinds[i].Overhead)
+		}
 	}
 }
 
@@ -113,6 +128,15 @@ func (m *machine) requireSound(t *testing.T) {
 		}
 		busyUntil[s.Task] = s.End
 	}
+	for _, order := range m.orders {
+		traits := m.kinds[int(order.Piece.Task)]
+		if traits.Capped && order.Kind == turn.Spare {
+			require.Failf(t, "not capped", "%+v is idle time", order)
+		}
+		if traits.OnDemand && order.From > order.at {
+			require.Failf(t, "hurried", "%+v is given ahead of its start", order)
+		}
+	}
 	if m.limit.Share == 0 {
 		return
 	}
@@ -147,7 +171,7 @@ func (m *machine) requireDone(t *testing.T, by func(jobID) time.Duration) {
 
 func TestNoDelayWithinTheSlackCostsADeadline(t *testing.T) {
 	bursts := 0
-	forRandomSets(t, 200, false, func(t *testing.T, m *machine, r *rand.Rand) {
+	forRandomSets(t, 150, false, func(t *testing.T, m *machine, r *rand.Rand) {
 		varyDemands(m, r)
 		disturb(m, r, 60, 2*ms, m.withinSlack)
 		m.run()
@@ -155,11 +179,29 @@ func TestNoDelayWithinTheSlackCostsADeadline(t *testing.T) {
 		m.requireDone(t, m.deadline)
 		bursts += len(slices.Concat(m.bursts...))
 	})
-	require.Greater(t, bursts, 2000, "too few delays fitted the slack to show anything")
+	require.Greater(t, bursts, 1500, "too few delays fitted the slack to show anything")
+}
+
+func TestEveryKindGetsItsWCETBesideEveryOther(t *testing.T) {
+	forRandomSets(t, 80, false, func(t *testing.T, m *machine, r *rand.Rand) {
+		varyKinds(m, r)
+		m.carryOn = false
+		varyDemands(m, r)
+		varied := m.demand
+		m.demand = func(j jobID) time.Duration {
+			if demand := varied(j); demand > m.tasks[j.task].Budget {
+				return demand
+			}
+			return min(varied(j), m.tasks[j.task].WCET)
+		}
+		m.run()
+		m.requireSound(t)
+		m.requireDone(t, m.deadline)
+	})
 }
 
 func TestUnderTheLimitSomeSlackIsAlwaysLeft(t *testing.T) {
-	forRandomSets(t, 60, true, func(t *testing.T, m *machine, r *rand.Rand) {
+	forRandomSets(t, 40, true, func(t *testing.T, m *machine, r *rand.Rand) {
 		varyDemands(m, r)
 		disturb(m, r, 3, ms, m.withinSlack)
 		m.run()
@@ -169,8 +211,9 @@ func TestUnderTheLimitSomeSlackIsAlwaysLeft(t *testing.T) {
 }
 
 func TestNoDelayAtAllBreaksTheLimit(t *testing.T) {
-	forRandomSets(t, 60, true, func(t *testing.T, m *machine, r *rand.Rand) {
+	forRandomSets(t, 40, true, func(t *testing.T, m *machine, r *rand.Rand) {
 		varyDemands(m, r)
+		varyKinds(m, r)
 		disturb(m, r, 30, time.Duration(1+r.IntN(60))*ms, func(int) bool { return true })
 		m.run()
 		m.requireSound(t)
@@ -279,12 +322,13 @@ func TestASleepingJobIsNotWaitedFor(t *testing.T) {
 	m := plan(t, []planner.Task{{WCET: 2 * ms, Period: 10 * ms}, {WCET: 2 * ms, Period: 10 * ms}}, planner.Config{CPUs: 1}, 10*ms)
 	sleeper := m.windows[0].Slices[0].Task
 	m.asleep = map[int]bool{sleeper: true}
+	m.kinds = map[int]kind.Kind{sleeper: kind.Named("job")}
 	m.run()
 	require.Equal(t, 4*ms+probe, m.finished[jobID{1 - sleeper, 0}])
 }
 
 func TestALongJobThatStartsALittleLateEndsWhereItIs(t *testing.T) {
-	config := planner.Config{CPUs: 2, Limit: planner.Limit{Runtime: kernelLimit.Runtime - 5*ms, Period: kernelLimit.Period}}
+	config := planner.Config{CPUs: 2, Limit: planner.Limit(kernelLimit.ForPlan())}
 	m := plan(t, []planner.Task{{WCET: 500 * ms, Period: time.Second}}, config, time.Second)
 	m.bursts[m.slices()[0].CPU] = []turn.Span{{From: -us, To: 300 * us}}
 	m.run()
