@@ -13,7 +13,8 @@ func chooseCPUs(r *request, options RunOptions) (choice machine.Choice, release 
 	}
 	if options.CPUs.Len() == 0 {
 		// If the machine has too few, admission says what would fit.
-		if wanted.Count, err = planner.FewestCPUs(r.timings, r.config); err != nil {
+		wanted.Count, err = planner.FewestCPUs(r.timings, r.config)
+		if err != nil {
 			return choice, nil, err
 		}
 	}

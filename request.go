@@ -38,7 +38,8 @@ func resolve(tasks []Task, config planner.Config) (r *request, err error) {
 		}
 		r.kernel, r.config.Policy = dispatcher.KernelPolicy(config.Policy), ""
 	}
-	if r.admitted, err = planner.Admit(r.timings, r.config); err != nil {
+	r.admitted, err = planner.Admit(r.timings, r.config)
+	if err != nil {
 		return r, err
 	}
 	return r, r.resolveSelfTimed(tasks)

@@ -56,7 +56,8 @@ func (r *request) holdReserve(own *selfTimed) error {
 		return nil
 	}
 	var found bool
-	if own.reserve, found = reserve.Cheapest(own.given.WCET, own.given.Deadline, r.config.Overhead, r.config.Tick); !found {
+	own.reserve, found = reserve.Cheapest(own.given.WCET, own.given.Deadline, r.config.Overhead, r.config.Tick)
+	if !found {
 		return option.Errorf("an event task's deadline must be two ticks or more: leave %s out", option.Tick)
 	}
 	*timing = planner.Task{Name: timing.Name, WCET: own.reserve.Part(timing.WCET), Period: own.reserve.Period}

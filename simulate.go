@@ -62,7 +62,8 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 		return nil, err
 	}
 	if options.CPUs == 0 {
-		if options.CPUs, err = planner.FewestCPUs(request.timings, request.config); err != nil {
+		options.CPUs, err = planner.FewestCPUs(request.timings, request.config)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -86,7 +87,8 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 	}
 	if result.Horizon == 0 {
 		var wanted string
-		if result.Horizon, wanted = defaultHorizon(admitted); wanted != "" {
+		result.Horizon, wanted = defaultHorizon(admitted)
+		if wanted != "" {
 			note := option.Textf("The horizon is capped at %s, short of %s; %s sets another.", textfmt.Duration(result.Horizon), wanted, option.Horizon)
 			result.Notes = append(result.Notes, note.For(ctx))
 		}
@@ -160,7 +162,8 @@ func defaultHorizon(tasks []planner.Admitted) (horizon time.Duration, wanted str
 	limit, hyperperiod := horizonPeriods*shortest, shortest
 	for _, task := range tasks {
 		if own := task.Sporadic; own != nil {
-			if horizon = max(horizon, task.Offset+horizonDraws*own.MaxPeriod); len(own.Releases) > 0 {
+			horizon = max(horizon, task.Offset+horizonDraws*own.MaxPeriod)
+			if len(own.Releases) > 0 {
 				horizon = max(horizon, slices.Max(own.Releases)+task.Period)
 			}
 			continue

@@ -83,7 +83,8 @@ func admit(tasks []Task, config Config) (*taskSet, error) {
 		return nil, err
 	}
 	if config.CPUs > 0 && (!policy.bestEffort || config.Limit.binds()) {
-		if set.proof, err = set.prove(config.CPUs, set.effort()); err != nil {
+		set.proof, err = set.prove(config.CPUs, set.effort())
+		if err != nil {
 			return nil, set.overload(err)
 		}
 	}

@@ -176,7 +176,8 @@ func TestSetsThatPartitionedEDFSchedulesAreAdmitted(t *testing.T) {
 		if _, err := planner.Admit(tasks, config); err != nil {
 			continue
 		}
-		if admitted++; seed%4 == 0 {
+		admitted++
+		if seed%4 == 0 {
 			s := mustPlan(t, tasks, config, 300*time.Millisecond)
 			if counts := s.counts(); config.Policy == planner.FnClustered && densityOf(tasks) > float64(config.CPUs) {
 				assert.Zero(t, counts.Migrations+counts.TaskMigrations, "seed %d", seed)

@@ -76,7 +76,8 @@ func (s *taskSet) marginStep() time.Duration {
 	least := time.Duration(width) * time.Second / maxMarginSteps
 	var coarse time.Duration
 	for _, coarse = range []time.Duration{20, 50, 100, 250, 500, 1000, 2000} {
-		if coarse *= time.Microsecond; coarse >= least {
+		coarse *= time.Microsecond
+		if coarse >= least {
 			break
 		}
 	}
@@ -121,7 +122,8 @@ func (s *taskSet) withMargins(effort witness.Effort) *taskSet {
 	// Tasks that migrate may get more.
 	floor := slices.Clone(margins)
 	if found != nil {
-		if floor = m.worthMore(margins); floor == nil {
+		floor = m.worthMore(margins)
+		if floor == nil {
 			return best
 		}
 	}
@@ -144,7 +146,8 @@ func (m marginSearch) migrating(floor []time.Duration, pastDensity bool, reserve
 	cpus, share := m.set.config.CPUs, effort/probes
 	stager := stager{reserves: reserves, cpus: cpus, tick: m.Grain}
 	prove := func(trial *taskSet) (proof, error) {
-		if effort.Spend(4 * len(floor)); trial.ratesFit(Admitted.density, cpus) {
+		effort.Spend(4 * len(floor))
+		if trial.ratesFit(Admitted.density, cpus) {
 			return proof{}, nil
 		}
 		if !pastDensity {
@@ -165,12 +168,14 @@ func (m marginSearch) migrating(floor []time.Duration, pastDensity bool, reserve
 	m.Fits = func(margins []time.Duration) bool {
 		trial := m.set.with(m.set.shortened(margins), cpus)
 		var err error
-		if trial.proof, err = prove(trial); err == nil {
+		trial.proof, err = prove(trial)
+		if err == nil {
 			best = trial
 		}
 		return err == nil
 	}
-	if margins = slices.Clone(floor); slices.Max(floor) == 0 || m.Fits(margins) {
+	margins = slices.Clone(floor)
+	if slices.Max(floor) == 0 || m.Fits(margins) {
 		m.Raise(margins)
 	}
 	return best, margins
@@ -190,7 +195,8 @@ func (m marginSearch) worthMore(margins []time.Duration) []time.Duration {
 	}
 	better := make([]time.Duration, len(margins))
 	for task, want := range m.Wants {
-		if better[task] = level; want < level {
+		better[task] = level
+		if want < level {
 			better[task] = margins[task]
 		}
 	}

@@ -84,7 +84,8 @@ func (s *sticky) wish(f *flowAllocator, cpus int) {
 			gap, s.gaps = s.gaps[last], s.gaps[:last]
 		}
 		job.wish = min(gap, f.jobs[job.task].work)
-		if gap -= job.wish; gap > 0 {
+		gap -= job.wish
+		if gap > 0 {
 			place, _ := slices.BinarySearch(s.gaps, gap)
 			s.gaps = slices.Insert(s.gaps, place, gap)
 		}

@@ -99,7 +99,8 @@ func (s schedule) validate() error {
 		if job.pieces == 0 || last.End != slice.Start || last.CPU != slice.CPU {
 			job.pieces++
 		}
-		if job.got += slice.End - slice.Start; job.got > task.Budget+rounding(s.config.Policy)*(job.pieces+1) {
+		job.got += slice.End - slice.Start
+		if job.got > task.Budget+rounding(s.config.Policy)*(job.pieces+1) {
 			return fmt.Errorf("%+v exceeds its job's budget", slice)
 		}
 		jobs[jobID{slice.Task, slice.Job}], cpuFree[slice.CPU], previous[slice.Task] = job, slice.End, slice
@@ -143,7 +144,8 @@ func (f family) draw(random *rand.Rand, load *big.Rat) []planner.Task {
 			deadline = min(period, f.periods[random.IntN(len(f.periods))])
 		}
 		wcet := min(1+int64(random.Float64()*heaviest*float64(deadline)), deadline)
-		if last = big.NewRat(wcet, deadline).Cmp(left) >= 0; last {
+		last = big.NewRat(wcet, deadline).Cmp(left) >= 0
+		if last {
 			period, deadline = slices.Max(f.periods), slices.Max(f.periods)
 			share := new(big.Int).Mul(left.Num(), big.NewInt(deadline))
 			wcet = share.Quo(share, left.Denom()).Int64()

@@ -93,7 +93,8 @@ func TestLaterReleasesLeaveTheEarlierScheduleAsItWas(t *testing.T) {
 	const horizon = 600 * time.Millisecond
 	before := func(s schedule, instant time.Duration) (pieces []planner.Slice) {
 		for _, piece := range s.pieces() {
-			if piece.End = min(piece.End, instant); piece.Start < instant {
+			piece.End = min(piece.End, instant)
+			if piece.Start < instant {
 				pieces = append(pieces, piece)
 			}
 		}

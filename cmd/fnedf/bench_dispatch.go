@@ -69,7 +69,8 @@ func partNames() (names []string) {
 
 func parseParts(text string) (parts []benchdispatch.Part, err error) {
 	for name := range strings.SplitSeq(text, ",") {
-		if name = strings.TrimSpace(name); !slices.Contains(partNames(), name) {
+		name = strings.TrimSpace(name)
+		if !slices.Contains(partNames(), name) {
 			return nil, errors.New("choose from " + strings.Join(partNames(), ", "))
 		}
 		parts = append(parts, benchdispatch.Part(name))
@@ -102,7 +103,8 @@ func (c *benchDispatchCommand) run(cmd *cobra.Command, _ []string) error {
 		}
 	}
 	results, err := c.experiment.Run(cmd.Context(), c.parts)
-	if status.clear(); results == nil {
+	status.clear()
+	if results == nil {
 		return err
 	}
 	defer status.notes(results.Notes...)

@@ -51,7 +51,8 @@ The paper compares bf:wrap and fn-edf:wrap. Ratios are to the first policy.`,
 }
 
 func (c *benchPaperCommand) run(cmd *cobra.Command, _ []string) (err error) {
-	if c.experiment.Plans, err = parsePlans(c.plans); err != nil {
+	c.experiment.Plans, err = parsePlans(c.plans)
+	if err != nil {
 		return err
 	}
 	if err := c.folder.prepare(paperTable, preemptionsPlot, migrationsPlot); err != nil {

@@ -37,7 +37,8 @@ Given task files, it measures those instead, each planned as a run would be.`,
   fnedf bench planner tasks.csv`,
 		Args: cobra.ArbitraryArgs,
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			if experiment.Plans, err = parsePlans(plans); err != nil {
+			experiment.Plans, err = parsePlans(plans)
+			if err != nil {
 				return err
 			}
 			if len(args) > 0 {
@@ -46,7 +47,8 @@ Given task files, it measures those instead, each planned as a run would be.`,
 				}
 				files := make([]input, len(args))
 				for i := range args {
-					if files[i], err = reading.read(cmd.Context(), args[i:i+1], 0); err != nil {
+					files[i], err = reading.read(cmd.Context(), args[i:i+1], 0)
+					if err != nil {
 						return err
 					}
 				}

@@ -31,7 +31,9 @@ type pace struct {
 func (p *pace) observe(now time.Time, progress report.Progress) {
 	if p.since.IsZero() {
 		p.since, p.from = now, progress.Elapsed
-	} else if p.watched = now.Sub(p.since); p.watched > 0 {
+	}
+	p.watched = now.Sub(p.since)
+	if p.watched > 0 {
 		p.speed = float64(progress.Elapsed-p.from) / float64(p.watched)
 	}
 }
@@ -63,7 +65,8 @@ func warnIfLong(ctx context.Context, tasks []fnedf.Task, options fnedf.SimulateO
 	judged := false
 	return func(progress report.Progress) {
 		options.Observer.Progress(progress)
-		if own.observe(clock(), progress); judged || own.watched < settleTime {
+		own.observe(clock(), progress)
+		if judged || own.watched < settleTime {
 			return
 		}
 		judged = true

@@ -57,13 +57,15 @@ func (f *outputFlags) open(cmd *cobra.Command, in input) (out *output, err error
 	out = &output{outputFlags: *f, stdout: cmd.OutOrStdout(), status: newStatus(cmd.ErrOrStderr(), in.Notes), leftOut: in.LeftOut}
 	out.excerpt.Stretch = timeline.Opening(periods)
 	if f.dir != "" {
-		if out.folder, err = openFolder(f.dir, f.force); err != nil {
+		out.folder, err = openFolder(f.dir, f.force)
+		if err != nil {
 			return nil, err
 		}
 	}
 	if f.dir != "" || f.slices {
 		// Beside the output if there is one: the temporary directory may be memory.
-		if out.spool, err = runfile.NewSpool(f.dir); err != nil {
+		out.spool, err = runfile.NewSpool(f.dir)
+		if err != nil {
 			out.close()
 			return nil, err
 		}

@@ -98,7 +98,8 @@ func (c *profileCommand) run(cmd *cobra.Command, args []string) error {
 		if _, aboutTask := taskerr.Index(err); aboutTask {
 			err = taskerr.About(i, err) // it ran alone, as task 0
 		}
-		if failure = err; err == nil {
+		failure = err
+		if failure == nil {
 			profiles = append(profiles, profile)
 			notes = append(notes, slices.DeleteFunc(more, func(note string) bool { return slices.Contains(notes, note) })...)
 		}
@@ -142,7 +143,8 @@ func (c *profileCommand) measure(ctx context.Context, task fnedf.Task, options f
 		return profile, nil, err
 	}
 	measured := result.Measured.Tasks[0]
-	switch profile.Execution = measured.Execution; {
+	profile.Execution = measured.Execution
+	switch {
 	case measured.Failure != "":
 		profile.Error = measured.Failure
 	case traits.WakesItself() && result.Measured.Source != report.EBPF:
@@ -226,7 +228,8 @@ func (c *profileCommand) print(out io.Writer, profiles []taskProfile) error {
 		for _, value := range []time.Duration{p.Execution.Mean, p.Execution.P50, p.Execution.P99, p.Execution.Max, p.WCET, *p.Suggested} {
 			fmt.Fprint(table, "\t", textfmt.Duration(value))
 		}
-		if fmt.Fprintln(table); *p.Suggested > p.Period {
+		fmt.Fprintln(table)
+		if *p.Suggested > p.Period {
 			remarks += fmt.Sprintf("%s: that is more than its period of %s.\n", name, textfmt.Duration(p.Period))
 		}
 	}

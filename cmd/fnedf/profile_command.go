@@ -102,7 +102,8 @@ func describeThread(found rhythm.Profile) threadProfile {
 	var execution, blocked stats.Histogram
 	demands := found.Demands()
 	for i, job := range found.Jobs {
-		if execution.Add(demands[i]); job.Blocked > 0 {
+		execution.Add(demands[i])
+		if job.Blocked > 0 {
 			blocked.Add(job.Blocked)
 		}
 	}

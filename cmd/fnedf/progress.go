@@ -98,7 +98,8 @@ func (s *status) due() bool {
 
 func (s *status) show(line string) {
 	s.last = time.Now()
-	if s.inLine = s.interactive; s.inLine {
+	s.inLine = s.interactive
+	if s.inLine {
 		fmt.Fprint(s.out, "\r", line, "\x1b[K")
 	} else {
 		fmt.Fprintln(s.out, line)

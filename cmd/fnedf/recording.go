@@ -19,7 +19,8 @@ func (o *output) recordRun(tasks int, keep time.Duration) (err error) {
 	if o.folder == nil {
 		return nil
 	}
-	if o.folder.Reserve(tasks); keep > 0 {
+	o.folder.Reserve(tasks)
+	if keep > 0 {
 		o.recorder, err = recorder.Start(o.folder, keep)
 	}
 	return explainOccupied(err)
@@ -60,7 +61,8 @@ func (o *output) gather(result *report.Report) (runfile.Run, error) {
 // save falls back on the counts alone for a real run. unread says why the run
 // lacks its detail, if it does.
 func (o *output) save(run runfile.Run, unread error) (written []string, err error) {
-	if err = unread; err == nil {
+	err = unread
+	if err == nil {
 		written, err = o.folder.Save(run)
 	}
 	if len(written) > 0 || run.Report.Measured == nil {

@@ -61,7 +61,8 @@ func (c *reportCommand) run(cmd *cobra.Command, args []string) error {
 	var folder *export.Folder
 	spoolDir := ""
 	if !c.svg {
-		if folder, err = c.openFolder(path); err != nil {
+		folder, err = c.openFolder(path)
+		if err != nil {
 			return err
 		}
 		defer folder.Close()

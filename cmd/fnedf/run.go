@@ -47,7 +47,8 @@ func (f *machineFlags) register(cmd *cobra.Command) {
 
 func (f *machineFlags) parsePlannerCPU(text string) (err error) {
 	f.plannerCPU, err = parseCPU(text)
-	if f.shared = text == "shared"; err != nil && !f.shared {
+	f.shared = text == "shared"
+	if err != nil && !f.shared {
 		return fmt.Errorf("%w, or shared", err)
 	}
 	return nil

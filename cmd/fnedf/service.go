@@ -82,7 +82,8 @@ func (f *serviceFlags) attach(options *fnedf.RunOptions, tasks []fnedf.Task, log
 		options.Observer = join(options.Observer, notifier.Observer())
 	}
 	if f.control != "" {
-		if server, err = control.Listen(f.control, len(tasks)); err != nil {
+		server, err = control.Listen(f.control, len(tasks))
+		if err != nil {
 			detach()
 			return nil, usageError{err}
 		}

@@ -28,7 +28,8 @@ func DropPrivileges() error {
 	}
 	// Capabilities belong to threads, and only exec is sure to end all the others.
 	// With no_new_privs it gives none back, not to root nor for the file's.
-	if err = cmp.Or(err, unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), unix.Capset(&header, &none[0])); err == nil {
+	err = cmp.Or(err, unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), unix.Capset(&header, &none[0]))
+	if err == nil {
 		err = execSelf()
 	}
 	return fmt.Errorf("drop capabilities: %w", err)

@@ -40,7 +40,8 @@ func Choose(request Request) (choice Choice, release func(), err error) {
 		release = b.close
 		t.claims, blind = b.read(t.usable)
 	}
-	if choice, err = t.choose(request, acceptsDeadline); err != nil {
+	choice, err = t.choose(request, acceptsDeadline)
+	if err != nil {
 		release()
 		return choice, nil, err
 	}

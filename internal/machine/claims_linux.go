@@ -33,7 +33,8 @@ var boardPaths = []string{"/proc/self/ns/user", os.DevNull}
 func openBoard(paths []string) (b *board, done func(), err error) {
 	b = &board{}
 	for _, path := range paths {
-		if b.file, err = os.Open(path); err == nil {
+		b.file, err = os.Open(path)
+		if err == nil {
 			break
 		}
 	}

@@ -38,7 +38,8 @@ func Cheapest(wcet, deadline, overhead, tick time.Duration) (best Reserve, found
 		if deadline%(k*time.Microsecond) != 0 {
 			period = twoDigits(period) // an odd period would make for many boundaries
 		}
-		if period = period / tick * tick; period == 0 {
+		period = period / tick * tick
+		if period == 0 {
 			break
 		}
 		r := Reserve{Period: period, Whole: int(deadline/period) - 1}

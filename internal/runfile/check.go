@@ -81,7 +81,8 @@ func (r Run) checkDetail() error {
 			require(known(j.Task, j.Job) && inOrder(j.Release, j.Deadline), "the record", j.Task, j.Job)
 		},
 	})
-	if err = cmp.Or(err, problem); err == nil && r.Kept == nil && r.Detail.simulated.records > 0 && recount.Counts != r.Report.Simulated.Counts {
+	err = cmp.Or(err, problem)
+	if err == nil && r.Kept == nil && r.Detail.simulated.records > 0 && recount.Counts != r.Report.Simulated.Counts {
 		return damaged("its simulated slices do not add up to its counts")
 	}
 	return err

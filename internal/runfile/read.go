@@ -205,7 +205,8 @@ func (r *reader) object(member func(key string) (json.RawMessage, error)) (json.
 			return nil, err
 		}
 		key, _ := token.(string)
-		if members[key], err = member(key); err != nil {
+		members[key], err = member(key)
+		if err != nil {
 			return nil, err
 		}
 	}

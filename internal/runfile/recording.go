@@ -167,11 +167,13 @@ func (r Run) loadSegment(path string) error {
 // readChunk returns nil after the last whole chunk.
 func readChunk(source io.Reader) (records []byte, err error) {
 	header := make([]byte, chunkHeader)
-	if _, err = io.ReadFull(source, header); err == nil {
+	_, err = io.ReadFull(source, header)
+	if err == nil {
 		numbers, marked := bytes.CutPrefix(header, []byte(chunkMark))
 		if size := binary.LittleEndian.Uint32(numbers); marked && size <= maxChunk {
 			records = make([]byte, size)
-			if _, err = io.ReadFull(source, records); err == nil && crc32.ChecksumIEEE(records) == binary.LittleEndian.Uint32(numbers[4:]) {
+			_, err = io.ReadFull(source, records)
+			if err == nil && crc32.ChecksumIEEE(records) == binary.LittleEndian.Uint32(numbers[4:]) {
 				return records, nil
 			}
 		}
@@ -210,7 +212,8 @@ func (r Run) loadChunk(records []byte) (sound bool) {
 
 func load[Record any](r Run, decoder *codec, fields func(*codec, *Record), span func(*Record) Stretch, observe func(Record)) {
 	var record Record
-	if fields(decoder, &record); decoder.err == nil && (r.Kept == nil || slices.ContainsFunc(r.Kept, span(&record).Overlaps)) {
+	fields(decoder, &record)
+	if decoder.err == nil && (r.Kept == nil || slices.ContainsFunc(r.Kept, span(&record).Overlaps)) {
 		observe(record)
 	}
 }

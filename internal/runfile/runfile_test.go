@@ -128,7 +128,8 @@ type watcher struct {
 }
 
 func (w *watcher) Write(data []byte) (int, error) {
-	if w.calls++; w.calls%20 == 1 {
+	w.calls++
+	if w.calls%20 == 1 {
 		var memory runtime.MemStats
 		runtime.GC()
 		runtime.ReadMemStats(&memory)

@@ -132,7 +132,8 @@ func replay[Record any](t *tape, fields func(*codec, *Record), observe func(Reco
 	var record, zero Record
 	for range t.records {
 		record = zero
-		if fields(decoder, &record); decoder.err != nil {
+		fields(decoder, &record)
+		if decoder.err != nil {
 			return fmt.Errorf("read a temporary file back: %w", decoder.err)
 		}
 		observe(record)

@@ -12,7 +12,8 @@ import (
 func (v vocabulary) named(names []string) (header, error) {
 	var titles row
 	for _, name := range names {
-		if name = strings.TrimSpace(name); slices.Contains([]string{"-", "_", "skip", "ignore"}, name) {
+		name = strings.TrimSpace(name)
+		if slices.Contains([]string{"-", "_", "skip", "ignore"}, name) {
 			name = ""
 		}
 		titles.cells = append(titles.cells, name)

@@ -185,7 +185,8 @@ func (d *document) search(node *yaml.Node, name string, forAll bool) error {
 				return err
 			}
 		}
-		if d.unknown = unknown; d.list == list {
+		d.unknown = unknown
+		if d.list == list {
 			d.ignored = d.ignored[:ignored]
 		}
 	}
@@ -240,13 +241,15 @@ func (d *document) isTaskList(node *yaml.Node) bool {
 
 func (d *document) readSettings() (err error) {
 	if cpus := d.settings[keyCPUs]; cpus != nil {
-		if d.CPUs, err = strconv.Atoi(cpus.Value); err != nil || d.CPUs < 1 || d.CPUs > maxCPUs {
+		d.CPUs, err = strconv.Atoi(cpus.Value)
+		if err != nil || d.CPUs < 1 || d.CPUs > maxCPUs {
 			return errorAt(cpus.Line, "cpus is how many CPUs the set is for: give a number from 1 to %d", maxCPUs)
 		}
 	}
 	if duration := d.settings[keyDuration]; duration != nil {
 		written := value{text: duration.Value, unit: d.fileUnit}
-		if d.Duration, err = d.readTime(keyDuration, written); err != nil {
+		d.Duration, err = d.readTime(keyDuration, written)
+		if err != nil {
 			return errorAt(duration.Line, "duration %w", err)
 		}
 		d.doubtDuration(written)

@@ -49,7 +49,8 @@ func (d *document) entries() ([]entry, error) {
 	}
 	entries := make([]entry, len(items))
 	for i, task := range items {
-		if entries[i], err = d.entry(all, task, tasks[i]); err != nil {
+		entries[i], err = d.entry(all, task, tasks[i])
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -144,7 +145,8 @@ func (d *document) entry(all header, task item, cells row) (given entry, err err
 			if err != nil {
 				return given, err
 			}
-			if written.unit = titled.unit; isTime(field) {
+			written.unit = titled.unit
+			if isTime(field) {
 				written.unit = cmp.Or(titled.unit, unit)
 			}
 			if field != keyName || task.name == "" || titled.rank == 0 {

@@ -77,7 +77,8 @@ func (b *builder) review(h *header, tasks []row) error {
 	for i, titled := range h.columns {
 		if titled.guess && !holdsTimes(titled, tasks) {
 			h.columns[i].key = ""
-			if h.choose(); !h.isComplete() {
+			h.choose()
+			if !h.isComplete() {
 				h.columns[i] = titled // its values will say what is wrong
 			}
 		}

@@ -109,7 +109,8 @@ func checkJSONDepth(text string) error {
 		case char == '}' || char == ']':
 			depth--
 		case char == '{' || char == '[':
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return tooDeep(lastLine(text[:i]))
 			}
 		}

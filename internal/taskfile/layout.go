@@ -96,7 +96,8 @@ func (t table) score() (score int) {
 			score |= firstRowFits
 		}
 		even = even && len(below.cells) == len(t.cells)
-		if seen++; seen == enough {
+		seen++
+		if seen == enough {
 			break
 		}
 	}

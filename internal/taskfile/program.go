@@ -59,17 +59,21 @@ func (b *builder) program(given entry) (program workloads.Program, err error) {
 	if !slices.Contains([]workloads.OnFailure{"", workloads.CarryOn, workloads.Restart, workloads.StopRun}, program.OnFailure) {
 		return program, errorAt(given.values[keyOnFailure].line, "unknown on_failure %s: use continue, restart or stop", quote(string(program.OnFailure)))
 	}
-	if program.Capabilities, err = capabilities(given.values[keyCapabilities]); err != nil {
+	program.Capabilities, err = capabilities(given.values[keyCapabilities])
+	if err != nil {
 		return program, err
 	}
-	if program.Dir, err = b.path(given, keyDir); err != nil {
+	program.Dir, err = b.path(given, keyDir)
+	if err != nil {
 		return program, err
 	}
 	program.Dir = cmp.Or(program.Dir, b.Dir)
-	if program.Log, err = b.path(given, keyLog); err != nil {
+	program.Log, err = b.path(given, keyLog)
+	if err != nil {
 		return program, err
 	}
-	if program.StartTimeout, err = timeout(given, keyStartTimeout); err != nil {
+	program.StartTimeout, err = timeout(given, keyStartTimeout)
+	if err != nil {
 		return program, err
 	}
 	program.StopTimeout, err = timeout(given, keyStopTimeout)

@@ -58,7 +58,8 @@ func rows(text string, line int, sep separator) iter.Seq[row] {
 				next.comment = true
 			default:
 				var closed bool
-				if next.cells, rest, closed = cutRow(text, sep); !closed {
+				next.cells, rest, closed = cutRow(text, sep)
+				if !closed {
 					next.err = errorAt(line, "a quote is not closed where its cell ends: close it, and double any quote inside the cell")
 				}
 			}
@@ -101,7 +102,8 @@ func cutRow(text string, sep separator) (cells []string, rest string, closed boo
 		var cell string
 		quoted := strings.HasPrefix(text, `"`)
 		if quoted {
-			if cell, text, closed = cutQuoted(text); !closed {
+			cell, text, closed = cutQuoted(text)
+			if !closed {
 				return cells, "", false
 			}
 		}
@@ -115,7 +117,8 @@ func cutRow(text string, sep separator) (cells []string, rest string, closed boo
 		default:
 			cells = append(cells, strings.TrimSpace(cell)+plain)
 		}
-		if text = text[end:]; text == "" || text[0] == '\n' {
+		text = text[end:]
+		if text == "" || text[0] == '\n' {
 			break
 		}
 		text = text[1:]
@@ -129,7 +132,8 @@ func cutQuoted(text string) (cell, rest string, closed bool) {
 		if next < 0 {
 			return "", "", false
 		}
-		if end += next + 1; !strings.HasPrefix(text[end:], `"`) {
+		end += next + 1
+		if !strings.HasPrefix(text[end:], `"`) {
 			return strings.ReplaceAll(text[1:end-1], `""`, `"`), text[end:], true
 		}
 	}

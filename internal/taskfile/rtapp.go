@@ -67,7 +67,8 @@ func (b *builder) readRTAppGlobal(global jsonValue) error {
 			ignored = append(ignored, quote(setting.name))
 		} else if !strings.HasPrefix(setting.text, "-") { // -1 is for ever
 			var err error
-			if b.Duration, err = ParseDuration(setting.text, time.Second); err != nil {
+			b.Duration, err = ParseDuration(setting.text, time.Second)
+			if err != nil {
 				return errorAt(setting.line, "duration %w", err)
 			}
 		}
@@ -103,7 +104,8 @@ func (b *builder) readRTAppTask(task jsonValue, policy string, timers map[string
 	reader := thread{name: task.name, set: b, timers: timers, instances: 1}
 	if count, given := task.member("instance"); given {
 		var err error
-		if reader.instances, err = strconv.Atoi(count.text); err != nil || reader.instances < 0 || reader.instances > maxTasks {
+		reader.instances, err = strconv.Atoi(count.text)
+		if err != nil || reader.instances < 0 || reader.instances > maxTasks {
 			return errorAt(count.line, "task %s: instance is how many there are of it: give a number from 0 to %d", quote(task.name), maxTasks)
 		}
 	}
@@ -144,7 +146,8 @@ func (t *thread) readTask(task jsonValue, policy string) (phase, error) {
 		if timing.run != 0 || timing.timer != 0 {
 			return timing, errorAt(phases.line, `rt-app ignores events beside "phases": move them into a phase, or remove them`)
 		}
-		if timing, err = t.readPhases(phases, timing); err != nil {
+		timing, err = t.readPhases(phases, timing)
+		if err != nil {
 			return timing, err
 		}
 	}
@@ -277,7 +280,8 @@ func (t *thread) readTimer(timer jsonValue, timing *phase) (err error) {
 		return err
 	}
 	if period, given := timer.member("period"); given {
-		if timing.timer, err = microseconds(period); err != nil {
+		timing.timer, err = microseconds(period)
+		if err != nil {
 			return err
 		}
 	}

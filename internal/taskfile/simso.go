@@ -55,7 +55,8 @@ func (b *builder) readSimSo(text string) error {
 		case xml.EndElement:
 			depth--
 		case xml.StartElement:
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return tooDeep(line)
 			}
 			if depth == 1 && tag.Name.Local != "simulation" {
@@ -87,7 +88,8 @@ func (b *builder) readSimSoElement(tag element) error {
 	case "sched":
 		b.note("the file's scheduler is ignored; --policy chooses one")
 	case "processor":
-		if b.CPUs++; b.CPUs > maxCPUs {
+		b.CPUs++
+		if b.CPUs > maxCPUs {
 			return errorAt(tag.line, "more processors than the limit of %d: remove some", maxCPUs)
 		}
 		if tag.differs("speed", 1) {

@@ -19,7 +19,8 @@ func (b *builder) setReleases(task *fnedf.Task, given entry) error {
 	}
 	if !longest.isEmpty() {
 		var err error
-		if sporadic.MaxPeriod, err = b.readTime(keyMaxPeriod, longest); err != nil {
+		sporadic.MaxPeriod, err = b.readTime(keyMaxPeriod, longest)
+		if err != nil {
 			return errorAt(longest.line, "%s %w", keyMaxPeriod, err)
 		}
 		if sporadic.MaxPeriod < task.Period {

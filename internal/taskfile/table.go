@@ -285,7 +285,8 @@ func (h header) entries(tasks []row) ([]entry, error) {
 	entries := make([]entry, len(tasks))
 	for i, task := range tasks {
 		var err error
-		if entries[i], err = h.entry(task, numbers); err != nil {
+		entries[i], err = h.entry(task, numbers)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -313,7 +314,8 @@ func (h header) entry(task row, numbers notation) (_ entry, err error) {
 		case field == keyCommand:
 			return given, errorAt(task.line, "a table cannot name a program: write the set as YAML, with command: [./program, argument]")
 		case isNumber(field):
-			if cell.text, err = numbers.plain(cell.text); err != nil {
+			cell.text, err = numbers.plain(cell.text)
+			if err != nil {
 				return given, errorAt(task.line, "%s %w", field, err)
 			}
 			if isTime(field) {

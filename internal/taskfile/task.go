@@ -251,12 +251,14 @@ func synthetic(given entry) (work workloads.Synthetic, err error) {
 	work.Kernel = workloads.Kernel(strings.ToLower(given.values[keyWorkload].text))
 	work.Distribution = workloads.Distribution(strings.ToLower(given.values[keyDistribution].text))
 	if size := given.values[keyWorkingSet]; size.text != "" {
-		if work.WorkingSet, err = parseSize(size.text); err != nil {
+		work.WorkingSet, err = parseSize(size.text)
+		if err != nil {
 			return work, errorAt(size.line, "working_set %w", err)
 		}
 	}
 	if load := given.values[keyLoad]; load.text != "" {
-		if work.Load, err = parseShare(load.text); err != nil {
+		work.Load, err = parseShare(load.text)
+		if err != nil {
 			return work, errorAt(load.line, "load %w", err)
 		}
 		if work.Load == 0 {
@@ -264,7 +266,8 @@ func synthetic(given entry) (work workloads.Synthetic, err error) {
 		}
 	}
 	if spread := given.values[keySpread]; spread.text != "" {
-		if work.Spread, err = parseShare(spread.text); err != nil {
+		work.Spread, err = parseShare(spread.text)
+		if err != nil {
 			return work, errorAt(spread.line, "spread %w", err)
 		}
 	}

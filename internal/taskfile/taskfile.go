@@ -97,12 +97,14 @@ func load(path string) (data []byte, info fs.FileInfo, err error) {
 	}()
 	source := os.Stdin
 	if path != "-" {
-		if source, err = caller.Get(func() (*os.File, error) { return os.Open(path) }); err != nil {
+		source, err = caller.Get(func() (*os.File, error) { return os.Open(path) })
+		if err != nil {
 			return nil, nil, err
 		}
 		defer source.Close()
 	}
-	if info, err = source.Stat(); err != nil {
+	info, err = source.Stat()
+	if err != nil {
 		return nil, nil, err
 	}
 	data, err = io.ReadAll(io.LimitReader(source, maxBytes+1))

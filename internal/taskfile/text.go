@@ -22,7 +22,8 @@ func (b *builder) decode(data []byte) (string, error) {
 	}
 	if wide := wideEncoding(data); wide != nil {
 		var err error
-		if data, err = wide.NewDecoder().Bytes(data); err != nil {
+		data, err = wide.NewDecoder().Bytes(data)
+		if err != nil {
 			return "", err
 		}
 	}

@@ -57,7 +57,8 @@ func openWithoutLinks(path string) (*os.File, error) {
 		if at >= 0 {
 			_ = unix.Close(at) // it was only a path
 		}
-		if at = next; err != nil {
+		at = next
+		if err != nil {
 			return nil, &fs.PathError{Op: "open", Path: resolved, Err: err}
 		}
 	}

@@ -161,7 +161,8 @@ func cutUnit(words []string) (rest []string, unit string) {
 			continue
 		}
 		// "WCET min" is the least WCET, not one in minutes.
-		if unit = strings.Join(words[first:], ""); isUnitWord(unit) && unit != "min" {
+		unit = strings.Join(words[first:], "")
+		if isUnitWord(unit) && unit != "min" {
 			if words[first-1] == "in" {
 				first--
 			}

@@ -39,7 +39,8 @@ func (e *encoder) portableNames(signs string) []string {
 		if !letterFirst.MatchString(name) {
 			name = "task" + name
 		}
-		if name = strings.TrimSpace(name[:min(len(name), longest)]); name != task.Name {
+		name = strings.TrimSpace(name[:min(len(name), longest)])
+		if name != task.Name {
 			for taken[name] {
 				name += fmt.Sprint("-", i+1)
 			}
@@ -114,7 +115,8 @@ func (e *encoder) simSo() error {
 	cpus := e.CPUs
 	if cpus == 0 {
 		const roundingError = 1e-9
-		if cpus = max(1, int(math.Ceil(density-roundingError))); cpus > maxCPUs {
+		cpus = max(1, int(math.Ceil(density-roundingError)))
+		if cpus > maxCPUs {
 			return fmt.Errorf("the set needs more CPUs than the limit of %d: split it", maxCPUs)
 		}
 	}

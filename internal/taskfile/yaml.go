@@ -59,14 +59,16 @@ func yamlSyntaxError(err error) error {
 // countValues walks a node with its aliases written out, so that whatever
 // passes can be read without fear of a cycle or an explosion.
 func countValues(node *yaml.Node, depth, count int) (_ int, err error) {
-	if count++; count > maxValues {
+	count++
+	if count > maxValues {
 		return 0, errorAt(node.Line, "more values than the limit of %d, with aliases written out: use fewer aliases or tasks", maxValues)
 	}
 	if depth > maxDepth {
 		return 0, errorAt(node.Line, "nested beyond the limit of %d levels: does an alias refer to itself?", maxDepth)
 	}
 	for _, child := range resolved(node).Content {
-		if count, err = countValues(child, depth+1, count); err != nil {
+		count, err = countValues(child, depth+1, count)
+		if err != nil {
 			return 0, err
 		}
 	}
@@ -136,7 +138,8 @@ func itemsOf(node *yaml.Node) (items []member) {
 		next := member{line: item.Line, content: resolved(item)}
 		if pair := next.content.Content; next.content.Kind == yaml.MappingNode && len(pair) == 2 && pair[0].Tag != "!!merge" && pair[1].Kind == yaml.MappingNode {
 			next.content = pair[1]
-			if next.name = pair[0].Value; next.key() == "task" {
+			next.name = pair[0].Value
+			if next.key() == "task" {
 				next.name = ""
 			}
 		}

@@ -60,7 +60,8 @@ func (e *trials) burstPoint(ctx context.Context, set string, tasks []fnedf.Task,
 	} {
 		e.Progress(fmt.Sprintf("bursts of %v: the %s set under %s", length, set, contender.name))
 		outcome := Outcome{Name: contender.name}
-		if outcome.Misses, err = e.misses(ctx, tasks, contender.options); err != nil {
+		outcome.Misses, err = e.misses(ctx, tasks, contender.options)
+		if err != nil {
 			break
 		}
 		point.Outcomes = append(point.Outcomes, outcome)
@@ -96,11 +97,13 @@ func startBursts(cpus affinity.Set, length time.Duration) (stop func() float64, 
 			} else {
 				err = affinity.Pin(0, affinity.Of(cpu))
 			}
-			if ready <- err; err == nil {
+			ready <- err
+			if err == nil {
 				detached.Run(t)
 			}
 		}))
-		if err = <-ready; err != nil {
+		err = <-ready
+		if err != nil {
 			break
 		}
 	}

@@ -71,11 +71,13 @@ func judge(jobs [][]timedJob, tasks []fnedf.Task, length time.Duration, ownTimer
 				continue
 			}
 			release := epoch + time.Duration(job.number)*task.Period
-			if delays = append(delays, job.start-release); job.end <= release+task.Period {
+			delays = append(delays, job.start-release)
+			if job.end <= release+task.Period {
 				judged[i].Misses--
 			}
 		}
-		if slices.Sort(delays); len(delays) > 1 {
+		slices.Sort(delays)
+		if len(delays) > 1 {
 			tail := len(delays) / 100
 			judged[i].StartSpread = new(delays[len(delays)-1-tail] - delays[tail])
 		}

@@ -59,7 +59,8 @@ func (e *trials) lateness(ctx context.Context) error {
 			if found == nil && err == nil {
 				err = errors.New("the run was too short")
 			}
-			if c.found = append(c.found, found); err != nil {
+			c.found = append(c.found, found)
+			if err != nil {
 				c.err = err
 			}
 		}

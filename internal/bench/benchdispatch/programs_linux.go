@@ -169,7 +169,10 @@ func copyJobs(out io.Writer, in io.Reader, programs int, ready chan<- struct{}) 
 		if lines.Text() != readyLine {
 			_, unwritten := fmt.Fprintln(out, lines.Text())
 			err = cmp.Or(err, unwritten)
-		} else if programs--; programs == 0 {
+			continue
+		}
+		programs--
+		if programs == 0 {
 			close(ready)
 		}
 	}
@@ -201,7 +204,8 @@ func (e *trials) startAtPriorities(tasks []fnedf.Task, out *os.File) (started []
 		if err := unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: uint32(priority)}, 0); err != nil {
 			return started, fmt.Errorf("set SCHED_FIFO: %w", err)
 		}
-		if err = program.Start(); err == nil {
+		err = program.Start()
+		if err == nil {
 			started = append(started, program)
 		}
 		if err := errors.Join(err, unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_NORMAL}, 0)); err != nil {

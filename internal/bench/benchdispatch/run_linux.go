@@ -78,10 +78,12 @@ func (e *trials) sweep(ctx context.Context) (err error) {
 				point := Point{Tasks: count, Period: period, Utilization: float64(percent) / 100}
 				e.Progress("sweep: " + strconv.Itoa(count) + " tasks every " + period.String() + " at " + strconv.Itoa(percent) + "%")
 				tasks := equalTasks(count, (period * time.Duration(percent*cpus) / time.Duration(100*count)).Truncate(time.Microsecond), period)
-				if point.FnEDF, err = e.misses(ctx, tasks, fnedf.RunOptions{}); err != nil {
+				point.FnEDF, err = e.misses(ctx, tasks, fnedf.RunOptions{})
+				if err != nil {
 					return err
 				}
-				if point.Deadline, err = e.misses(ctx, tasks, fnedf.RunOptions{Policy: fnedf.SchedDeadline}); err != nil {
+				point.Deadline, err = e.misses(ctx, tasks, fnedf.RunOptions{Policy: fnedf.SchedDeadline})
+				if err != nil {
 					return err
 				}
 				e.results.Sweep = append(e.results.Sweep, point)

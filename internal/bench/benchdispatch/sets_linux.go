@@ -40,7 +40,8 @@ func robotTasks(cpus int) (tasks []fnedf.Task) {
 	} {
 		task.WCET = (task.WCET * time.Duration(cpus) / time.Duration(2*robots)).Truncate(us)
 		for robot := range robots {
-			if tasks = append(tasks, task); robot > 0 {
+			tasks = append(tasks, task)
+			if robot > 0 {
 				tasks[len(tasks)-1].Name += strconv.Itoa(robot + 1)
 			}
 		}

@@ -62,7 +62,8 @@ func rally(cpu int, trace *tracer.Tracer) (time.Duration, error) {
 	players := [2]player{{ball: &ball}, {ball: &ball, side: 1}}
 	for i := range players {
 		threads[i] = thread.Start(func() {
-			if errs[i] = affinity.Pin(0, affinity.Of(cpu)); errs[i] == nil && trace != nil {
+			errs[i] = affinity.Pin(0, affinity.Of(cpu))
+			if errs[i] == nil && trace != nil {
 				errs[i] = trace.Enrol(tracer.Role(i))
 			}
 			detached.Run(&players[i]) // even after an error, since the other one waits for it

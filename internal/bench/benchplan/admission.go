@@ -45,7 +45,8 @@ func (p Planner) Admission(ctx context.Context) (points []AdmissionPoint, err er
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		if points = append(points, point); p.Progress != nil {
+		points = append(points, point)
+		if p.Progress != nil {
 			p.Progress(len(points), len(p.Sizes))
 		}
 	}
@@ -69,7 +70,8 @@ func timeAdmission(tasks []planner.Task) (point AdmissionPoint, err error) {
 	point.Search = timed(func() { config.CPUs, err = planner.FewestCPUs(tasks, config) })
 	point.Admit = timed(func() { _, err = planner.Admit(tasks, config) })
 	point.Start = timed(func() { _, err = planner.New(tasks, config) })
-	if point.CPUs = config.CPUs; config.CPUs > 1 {
+	point.CPUs = config.CPUs
+	if config.CPUs > 1 {
 		config.CPUs--
 		point.Refuse = timed(func() { _, _ = planner.Admit(tasks, config) })
 	}

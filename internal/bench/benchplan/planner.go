@@ -67,7 +67,8 @@ func (p Planner) Run(ctx context.Context) ([]PlannerPoint, error) {
 			if err := p.measure(ctx, sets, &point); err != nil {
 				return nil, err
 			}
-			if points = append(points, point); p.Progress != nil {
+			points = append(points, point)
+			if p.Progress != nil {
 				p.Progress(len(points), len(p.Sizes)*len(p.Plans))
 			}
 		}

@@ -148,7 +148,8 @@ func (f *Folder) derive(run runfile.Run, stretch timeline.Stretch) (written []st
 	}{{pageFile, page.Write}, {jobsFile, writeJobs}, {traceFile, writeTrace}} {
 		draft, failure := f.draft(file.name, func(w io.Writer) error { return file.write(w, run, stretch) })
 		if failure == nil {
-			if failure = f.publish(draft, file.name); failure == nil {
+			failure = f.publish(draft, file.name)
+			if failure == nil {
 				written = append(written, file.name)
 				continue
 			}
@@ -167,10 +168,12 @@ func (f *Folder) draft(name string, write func(io.Writer) error) (string, error)
 	if err != nil {
 		return "", err
 	}
-	if err = write(file); err == nil {
+	err = write(file)
+	if err == nil {
 		err = file.Sync()
 	}
-	if err = errors.Join(err, file.Close()); err != nil {
+	err = errors.Join(err, file.Close())
+	if err != nil {
 		_ = os.Remove(path)
 	}
 	return path, err

@@ -27,7 +27,8 @@ func (f *Folder) reserveAgain() {
 		return
 	}
 	_ = caller.Do(func() (err error) { // saving will tell what is wrong
-		if f.reserve, err = os.CreateTemp(f.path, ".fnedf-reserve-*"); err != nil {
+		f.reserve, err = os.CreateTemp(f.path, ".fnedf-reserve-*")
+		if err != nil {
 			return err
 		}
 		_, err = f.reserve.Write(make([]byte, f.reserveSize))
@@ -88,7 +89,8 @@ func (f *Folder) Checkpoint(run runfile.Run) error {
 			draft, err = f.draft(RunFile, write)
 		}
 		if err == nil {
-			if err = f.publish(draft, RunFile); err != nil {
+			err = f.publish(draft, RunFile)
+			if err != nil {
 				_ = os.Remove(draft)
 			}
 		}

@@ -116,7 +116,8 @@ func grid(panels []Panel) (step float64, steps int) {
 	}
 	decade := math.Pow(10, math.Floor(math.Log10(highest/6)))
 	for _, factor := range []float64{1, 2, 2.5, 5, 10} {
-		if step = factor * decade; 6*step >= highest {
+		step = factor * decade
+		if 6*step >= highest {
 			break
 		}
 	}

@@ -68,7 +68,8 @@ func reserves(r *report.Report) (sentences []string) {
 		if task.Reserve == nil {
 			continue
 		}
-		if count++; count > maxReserves {
+		count++
+		if count > maxReserves {
 			rest += task.Reserve.Share
 			continue
 		}

@@ -40,7 +40,8 @@ func Judge(r *report.Report) Verdict {
 	v := Verdict{Tone: Good, Finding: finding(r), Setting: Setting(r) + planning(r), Caveats: caveatsOf(r)}
 	jobs, misses := Totals(r)
 	hollow, unmeasured := hollowPeriods(r), unseenTasks(r)
-	switch jobs -= hollow; {
+	jobs -= hollow
+	switch {
 	case jobs == 0 && unmeasured != "":
 		v.Tone, v.Headline = Caution, "No deadline was measured"
 	case jobs == 0 && hollow > 0:

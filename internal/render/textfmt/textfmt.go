@@ -59,7 +59,8 @@ func Fit(text string, columns int) string {
 	}
 	used := 0
 	for i, char := range text {
-		if used += Width(string(char)); used >= columns {
+		used += Width(string(char))
+		if used >= columns {
 			return text[:i] + "…"
 		}
 	}

@@ -79,11 +79,13 @@ func (s *Server) bind() (err error) {
 	if err := removeStale(s.path); err != nil {
 		return err
 	}
-	if s.listener, err = listenPrivately(s.path); err != nil {
+	s.listener, err = listenPrivately(s.path)
+	if err != nil {
 		return plain(err)
 	}
 	s.listener.SetUnlinkOnClose(false)
-	if s.socket, err = os.Lstat(s.path); err != nil {
+	s.socket, err = os.Lstat(s.path)
+	if err != nil {
 		return errors.Join(err, s.listener.Close())
 	}
 	return nil
@@ -152,12 +154,14 @@ func (s *Server) serve() {
 			continue // out of descriptors, for now
 		}
 		// Dropping the oldest, not the newest, lets no stuck client lock others out.
-		if clients = slices.DeleteFunc(clients, func(c *client) bool { return c.done.Load() }); len(clients) == maxClients {
+		clients = slices.DeleteFunc(clients, func(c *client) bool { return c.done.Load() })
+		if len(clients) == maxClients {
 			clients[0].drop()
 			clients = slices.Delete(clients, 0, 1)
 		}
 		c := &client{connection: connection}
-		if clients = append(clients, c); !time.Now().Before(stale) {
+		clients = append(clients, c)
+		if !time.Now().Before(stale) {
 			s.wanted.Store(true)
 			select {
 			case <-s.closing:

@@ -86,7 +86,8 @@ func (s scrape) times(name, help string, d *report.Distribution) {
 }
 
 func (s scrape) all(now *live.Status) {
-	if s.flag("up", "Whether the run answered.", now != nil); now == nil {
+	s.flag("up", "Whether the run answered.", now != nil)
+	if now == nil {
 		return
 	}
 	s.run(now)

@@ -64,7 +64,8 @@ func (s *store) take(b batch) {
 	if len(b.records) > 0 && s.insist(b.at, func() error { return s.append(b) }) != nil {
 		s.lose(b.at)
 	}
-	if s.now = b.at; b.report != nil {
+	s.now = b.at
+	if b.report != nil {
 		_ = s.insist(b.at, func() error { return s.save(b.report) }) // the previous one stays
 		// Only now, lest the saved report claim a stretch that is gone.
 		for s.dropOldest(s.now - max(s.keep, lookBack)) {

@@ -92,7 +92,8 @@ func (s *Schedule) nextBoundary() int64 {
 			if task.active {
 				task.event += task.Period - task.Deadline
 			}
-			if task.active = task.event == s.now; task.active {
+			task.active = task.event == s.now
+			if task.active {
 				task.event += task.Deadline
 			}
 		}

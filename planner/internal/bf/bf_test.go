@@ -79,7 +79,8 @@ func TestNoTaskIsBehindWhereIdleTasksWouldLeaveIt(t *testing.T) {
 			_, err = full.Next(fullShares)
 			require.NoError(t, err, "seed %d", seed)
 			for i := range lead {
-				if lead[i] += shares[i] - fullShares[i]; lead[i] < 0 {
+				lead[i] += shares[i] - fullShares[i]
+				if lead[i] < 0 {
 					t.Fatalf("seed %d: task %d of %v falls behind", seed, i, tasks)
 				}
 			}

@@ -53,7 +53,8 @@ func (s *indexSet) reset(size int) {
 func (s indexSet) has(i int) bool { return s[i>>6]&(1<<(i&63)) != 0 }
 
 func (s indexSet) put(i int, present bool) {
-	if s[i>>6] &^= 1 << (i & 63); present {
+	s[i>>6] &^= 1 << (i & 63)
+	if present {
 		s[i>>6] |= 1 << (i & 63)
 	}
 }
@@ -91,7 +92,8 @@ func (n *fluidNetwork) solve() error {
 	n.frontier = 1
 	for least := 0; slices.Max(n.sending) != 0; {
 		var window int
-		if window, least = n.search(least); window == 0 {
+		window, least = n.search(least)
+		if window == 0 {
 			return ErrNoFlow
 		}
 		if n.jobs[n.windows[window].from].from == nobody {

@@ -32,7 +32,8 @@ type sporadicWindow struct {
 
 func (w *sporadicWindow) begin(now time.Duration) error {
 	w.now = now
-	if w.build(); len(w.network.windows) == 0 { // every task is inactive
+	w.build()
+	if len(w.network.windows) == 0 { // every task is inactive
 		for task := range w.amounts {
 			w.amounts[task].SetInt64(0)
 		}

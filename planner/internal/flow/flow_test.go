@@ -50,7 +50,9 @@ func (n *Network) complete() bool {
 			if flow < 0 || flow > width || flow > 0 != (job.uses&only(k) != 0) || flow < width != (job.room&only(k) != 0) {
 				return false
 			}
-			if left, load[k] = left-flow, load[k]+flow; load[k] > n.capacity[k] {
+			left -= flow
+			load[k] += flow
+			if load[k] > n.capacity[k] {
 				return false
 			}
 		}

@@ -90,7 +90,8 @@ func (n *Network) findOutlet(start *node, open windowSet, enough int, usable win
 			}
 			job.link = (job.uses & frontier).lowest()
 			n.reach(job, fresh)
-			if seen |= fresh; fresh&wanted != 0 {
+			seen |= fresh
+			if fresh&wanted != 0 {
 				return (fresh & wanted).lowest()
 			}
 		}

@@ -40,7 +40,8 @@ func (n *Network) fillCheapestFirst() bool {
 	// The surcharge puts the marginal job's arc level with window 1.
 	k, settled := 0, int64(0)
 	for k < later && settled+n.load[0] < n.work {
-		if k++; k == n.windows {
+		k++
+		if k == n.windows {
 			k = later
 		}
 		n.fillColumn(k)
@@ -201,7 +202,8 @@ func (n *Network) evictExcess() bool {
 			return false
 		}
 		target := job.floor
-		if job.floor = n.findOutlet(job, open, target, after(0)); job.floor != target {
+		job.floor = n.findOutlet(job, open, target, after(0))
+		if job.floor != target {
 			continue
 		}
 		moved := n.pushAlong(job, target, min(-n.spare(0), *n.cell(job, 0)))

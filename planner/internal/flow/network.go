@@ -97,7 +97,8 @@ func (n *Network) Advance(lengths, capacities []int64) {
 	for _, job := range n.jobs {
 		first, last := n.cell(job, 0), n.cell(job, later)
 		job.Work -= *first
-		if *first = 0; job.uses&only(later) != 0 {
+		*first = 0
+		if job.uses&only(later) != 0 {
 			*first, *last = *last, 0
 		}
 		job.uses = job.uses&only(later) | job.uses&^only(later)>>1

@@ -41,7 +41,8 @@ func (s *Stable) run(finish time.Duration) {
 		now, spare = now+step, spare-idle*step
 		for _, lane := range s.open {
 			if job := lane.job; job != nil {
-				if job.left -= step; job.left == 0 {
+				job.left -= step
+				if job.left == 0 {
 					s.stop(lane, now)
 				}
 			}

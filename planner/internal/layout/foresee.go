@@ -36,7 +36,8 @@ func (s *Stable) foresee(ahead []*Window) {
 	}
 	for i := range s.items {
 		job := &s.items[i]
-		if job.runsOn = job.runsOn && job.nextShare == s.end; !job.runsOn {
+		job.runsOn = job.runsOn && job.nextShare == s.end
+		if !job.runsOn {
 			job.worth, job.until = 0, s.end
 		}
 	}

@@ -43,7 +43,8 @@ func Wrap(slices []Slice, window *Window) []Slice {
 			end := min(now+left, window.End)
 			slices = append(slices, Slice{share.Task, share.Job, cpu, now, end})
 			left -= end - now
-			if now = end; now == window.End {
+			now = end
+			if now == window.End {
 				cpu, now = cpu+1, window.Start
 			}
 		}

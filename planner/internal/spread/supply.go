@@ -57,7 +57,8 @@ func (s *idleSupply) covers(seats []seat) bool {
 	}
 	slices.Sort(s.needs)
 	for n := 1; n <= len(seats); n++ {
-		if spare += atLeast - s.needs[len(seats)-n]; spare < 0 {
+		spare += atLeast - s.needs[len(seats)-n]
+		if spare < 0 {
 			return false
 		}
 		atLeast -= s.byCount[n]

@@ -54,7 +54,8 @@ func FindPartition(tasks, resident []Task, cpus int, effort *Effort) *Partition 
 			best, fewest = p.CPUs, left
 		}
 	}
-	if p.CPUs = best; !p.force(fewest, evictionsPerTask*len(tasks), effort) {
+	p.CPUs = best
+	if !p.force(fewest, evictionsPerTask*len(tasks), effort) {
 		return nil
 	}
 	return p
@@ -141,7 +142,8 @@ func (p *Partition) force(left []int, evictions int, effort *Effort) bool {
 			return false
 		}
 		task := left[len(left)-1]
-		if left = left[:len(left)-1]; len(p.pack([]int{task}, true, effort)) == 0 {
+		left = left[:len(left)-1]
+		if len(p.pack([]int{task}, true, effort)) == 0 {
 			continue
 		}
 		if !p.fits(nil, effort, task) {

@@ -186,7 +186,8 @@ func (t *Table) place(index int, most time.Duration, depth int) (placed time.Dur
 			amount = t.vacate(window, at.level, amount, depth)
 		}
 		cell.flow += amount
-		if placed += amount; placed == most {
+		placed += amount
+		if placed == most {
 			break
 		}
 	}
@@ -207,7 +208,8 @@ func (t *Table) vacate(window, level int, most time.Duration, depth int) (moved 
 		}
 		amount := t.place(cell.job, min(most-moved, cell.flow), depth)
 		cell.flow -= amount
-		if moved += amount; moved == most {
+		moved += amount
+		if moved == most {
 			break
 		}
 	}
@@ -228,7 +230,8 @@ func (t *Table) Read(tick time.Duration) *Reader { return &Reader{table: t, tick
 // window's end in ticks.
 func (r *Reader) Next(shares []int64) (int64, error) {
 	for i, task := range r.table.tasks {
-		if shares[i] = 0; task.Offset <= r.now {
+		shares[i] = 0
+		if task.Offset <= r.now {
 			shares[i] = int64(r.table.cell(r.window, i).flow / r.tick)
 		}
 	}
