@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"iter"
 	"reflect"
 	"strings"
 	"testing"
@@ -10,17 +11,25 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/fnedf/fnedf/internal/bench/benchdispatch"
+	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/machine"
+	"github.com/fnedf/fnedf/internal/runfile"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
+
+// released returns the lines of a list, from each release.
+func released(t *testing.T, list string) iter.Seq[string] {
+	const dir = "testdata/format1"
+	return strings.Lines(readFile(t, dir, list+".txt") + readFile(t, dir, list+"-99a83d8.txt"))
+}
 
 // Each line of the file is a command, with one of its flags after a colon. A
 // flag ends in "=" if it takes a value.
 func TestReleasedCommandsAndFlagsRemain(t *testing.T) {
 	root := newRootCommand()
 	root.InitDefaultCompletionCmd()
-	for line := range strings.Lines(readFile(t, "testdata/format1/flags.txt")) {
+	for line := range released(t, "flags") {
 		path, spelling, _ := strings.Cut(strings.TrimSpace(line), ": ")
 		cmd, rest, err := root.Find(strings.Fields(path)[1:])
 		if !assert.True(t, err == nil && len(rest) == 0, "%s is gone", path) || spelling == "" {
@@ -51,11 +60,12 @@ func TestReleasedJSONFieldsRemain(t *testing.T) {
 		"job": reflect.TypeFor[report.Job](), "intrusion": reflect.TypeFor[report.Intrusion](),
 		"distribution": reflect.TypeFor[report.Distribution](), "compare": reflect.TypeFor[comparisonJSON](),
 		"profile": reflect.TypeFor[profileJSON](), "doctor": reflect.TypeFor[machine.Examination](),
-		"bench-dispatch": reflect.TypeFor[benchdispatch.Results](),
+		"bench-dispatch": reflect.TypeFor[benchdispatch.Results](), "profile-command": reflect.TypeFor[commandProfileJSON](),
+		"status": reflect.TypeFor[live.Status](), "kept": reflect.TypeFor[runfile.Stretch](),
 	} {
 		gatherFields(name, printed, fields)
 	}
-	for line := range strings.Lines(readFile(t, "testdata/format1/json.txt")) {
+	for line := range released(t, "json") {
 		path, kind, _ := strings.Cut(strings.TrimSpace(line), " ")
 		assert.Equal(t, kind, cmp.Or(fields[path], "gone"), path)
 	}
@@ -78,7 +88,8 @@ func gatherFields(path string, object reflect.Type, into map[string]string) {
 		if value.Kind() == reflect.Slice {
 			value, kind = value.Elem(), kind+"list of "
 		}
-		if into[member] = kind + jsonType(value); jsonType(value) == "object" {
+		into[member] = kind + jsonType(value)
+		if jsonType(value) == "object" {
 			gatherFields(member, value, into)
 		}
 	}
