@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
@@ -101,4 +102,22 @@ func TestAPhaseBetweenTicksKeepsTheJobWithinItsRealTime(t *testing.T) {
 		require.NoError(t, request.replan(&schedule, []time.Duration{2_345_678}))
 		require.Equal(t, want, [2]time.Duration{schedule.tasks[0].Offset, schedule.tasks[0].Deadline})
 	}
+}
+
+func TestAReportNamesEachTasksKind(t *testing.T) {
+	const ms = time.Millisecond
+	command := []string{"true"}
+	var tasks []Task
+	for _, work := range []workloads.Workload{
+		nil, workloads.Func(func(workloads.Job) {}), workloads.Program{Command: command}, workloads.Program{Command: command, Reserve: true},
+		workloads.Program{Command: command, Wakes: workloads.OnTimer}, workloads.Program{Command: command, Wakes: workloads.OnEvent},
+	} {
+		tasks = append(tasks, Task{WCET: ms, Period: 20 * ms, Work: work})
+	}
+	result, err := Simulate(t.Context(), tasks, SimulateOptions{AsRun: true})
+	require.NoError(t, err)
+	for i, want := range []string{"synthetic", "function", "job", "reserve", "timer", "event"} {
+		assert.Equal(t, want, result.Tasks[i].Kind)
+	}
+	assert.Equal(t, 200*time.Microsecond, result.Overhead, "the costliest kind sets the allowance")
 }

@@ -68,3 +68,12 @@ func libraryLiterals(t *testing.T) map[string][]string {
 	}))
 	return literals
 }
+
+func TestTheCommandNamesFlagsAndLeavesAUsersWords(t *testing.T) {
+	refused := invoke(t, "simulate", "-m", "1", writeFile(t, "option Scale.csv", "name,wcet,period\na,6,10\nb,6,10\n"))
+	assert.Contains(t, refused.stderr, "option Scale.csv: task set does not fit")
+	assert.Contains(t, refused.stderr, "use 2 CPUs, or --scale 0.833")
+
+	capped := succeed(t, "simulate", "--json", writeFile(t, "long.csv", "name,wcet,period\na,1,2\nb,1,100003\n"))
+	assert.Contains(t, capped.stdout, "; --horizon sets another.")
+}
