@@ -85,7 +85,7 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	}
 	result, err := dispatcher.Run(ctx, config)
 	if result != nil {
-		request.advise(ctx, schedule, complete(result))
+		complete(result)
 	}
 	return result, err
 }

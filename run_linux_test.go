@@ -58,6 +58,7 @@ func TestEveryPolicyRunsWithNothingUnexplained(t *testing.T) {
 			require.NoError(t, err)
 			require.Equal(t, policy, result.Policy)
 			require.Empty(t, rttest.Faults(result.Notes))
+			require.Equal(t, "synthetic", result.Tasks[0].Kind)
 			m := result.Measured
 			require.EqualValues(t, 30, m.Jobs)
 			require.Less(t, m.Misses, m.Jobs)

@@ -101,7 +101,6 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 	}
 	result.Simulated, result.Planner = count.Finish(result.Horizon)
 	request.describeSelfTimed(result)
-	request.advise(ctx, schedule, result)
 	return result, nil
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -126,21 +125,9 @@ func TestAsRunTakesARunsLimitAndDefaults(t *testing.T) {
 	}
 }
 
-func TestTheReportSaysWhenClustersWouldMoveFarFewer(t *testing.T) {
+func TestTheLibraryGivesNoAdviceOnPolicies(t *testing.T) {
 	partitions := []fnedf.Task{{WCET: 2, Period: 5}, {WCET: 3, Period: 7}, {WCET: 4, Period: 9}, {WCET: 5, Period: 11}}
-	for name, c := range map[string]struct {
-		tasks   []fnedf.Task
-		policy  planner.Policy
-		advised bool
-	}{
-		"partitions":        {partitions, "", true},
-		"already clustered": {partitions, planner.FnClustered, false},
-		"must migrate":      {slices.Repeat([]fnedf.Task{{WCET: 6, Period: 10}}, 3), "", false},
-		"nothing moves":     {partitions[:2], "", false},
-	} {
-		result, err := fnedf.Simulate(t.Context(), c.tasks, fnedf.SimulateOptions{Policy: c.policy, Horizon: 1000})
-		require.NoError(t, err, name)
-		assert.Equal(t, c.advised, strings.Contains(strings.Join(result.Notes, ""), "fn-clustered would move none"), name)
-		assert.Equal(t, c.advised, len(result.Notes) > 0, name)
-	}
+	result, err := fnedf.Simulate(t.Context(), partitions, fnedf.SimulateOptions{Horizon: 1000})
+	require.NoError(t, err)
+	assert.Empty(t, result.Notes)
 }

@@ -92,6 +92,7 @@ func (c *compareCommand) run(cmd *cobra.Command, args []string) error {
 	for _, result := range results {
 		if result.Report != nil {
 			result.Report.LeftOut = in.LeftOut
+			c.plan.advise(result.Report)
 		}
 	}
 	status.notes()

@@ -146,6 +146,7 @@ func (c *runCommand) run(cmd *cobra.Command, args []string) error {
 	if result == nil {
 		return in.explain(failure)
 	}
+	c.plan.advise(result)
 	if err := errors.Join(failure, out.deliver(result)); err != nil {
 		return err
 	}

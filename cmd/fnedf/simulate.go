@@ -97,6 +97,7 @@ func (c *simulateCommand) run(cmd *cobra.Command, args []string) error {
 	if c.dimacs != "" && networks.saved == 0 {
 		out.status.notes(fmt.Sprintf("--dimacs saved nothing: %s solved no min-cost-flow network.", result.Policy))
 	}
+	c.plan.advise(result)
 	return out.deliver(result)
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/fnedf/fnedf"
@@ -60,8 +59,7 @@ func (e *trials) run(ctx context.Context, tasks []fnedf.Task, options fnedf.RunO
 		e.results.Machine = result.Machine
 	}
 	for _, note := range result.Notes {
-		advice := strings.Contains(note, string(planner.FnClustered))
-		if notes := &e.results.Notes; !advice && len(*notes) < maxNotes && !slices.Contains(*notes, note) {
+		if notes := &e.results.Notes; len(*notes) < maxNotes && !slices.Contains(*notes, note) {
 			*notes = append(*notes, note)
 		}
 	}
