@@ -20,7 +20,7 @@ func TestAnErrorKeepsItsOptionsThroughWrappers(t *testing.T) {
 		library, command string
 	}{
 		{scale, "EOF: use option Scale 0.8", "EOF: use --scale 0.8"},
-		{fmt.Errorf("a.csv: %w.", taskerr.About(1, tick)), "a.csv: leave option Tick out.", "a.csv: leave --tick out."}, //nolint:staticcheck,revive // Text after the cause is the point.
+		{fmt.Errorf("a.csv: %w, again", taskerr.About(1, tick)), "a.csv: leave option Tick out, again", "a.csv: leave --tick out, again"},
 		{errors.Join(tick, io.EOF, tick), "leave option Tick out\nEOF\nleave option Tick out", "leave --tick out\nEOF\nleave --tick out"},
 		{option.Errorf("%w, or check %s", fmt.Errorf("a: %w", tick), option.Unit), "a: leave option Tick out, or check its unit", "a: leave --tick out, or check --unit"},
 		// A user's text stays, even if it is the very message.
