@@ -1,65 +1,40 @@
 package ledger
 
 import (
-	"strings"
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/fnedf/fnedf/internal/measure/tracer"
-	"github.com/fnedf/fnedf/report"
-)
-
-// Names for what takes a CPU without being a thread.
-const (
-	realTimeThrottle = "(real-time throttle)"
-	deadlineThrottle = "(SCHED_DEADLINE throttle)"
-	idleCPU          = "(cgroup throttle or idle)"
-	otherThreads     = "(other threads)"
-)
-
-const (
-	// noticeable is a wait for the CPU that is more than the cost of a switch.
-	noticeable = 50 * time.Microsecond
-	// shortestThrottle is far less than the kernel's limit ever takes. Its server for
-	// ordinary threads also cuts in for microseconds, when no limit is near.
-	shortestThrottle = 500 * time.Microsecond
-	// maxIntruders bounds the names kept, since a machine can make up ever more.
-	maxIntruders = 500
-	unfinished   = time.Duration(1<<63 - 1)
-)
-
-// cause is a column of the ledger.
-type cause uint8
-
-const (
-	unexplained cause = iota
-	planned
-	dispatcher
-	foreign
-	blocked
-	overrun
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 )
 
 // stretch is an unbroken time in which some thread of a task had a CPU.
 type stretch struct {
 	cpu        int
 	woke       time.Duration // equal to start if no wake-up led to it
-	start, end time.Duration
-	endedBy    cause
+	start, end time.Duration // it ends turn.Never while it goes on
+	endedBy    column
 	intruder   string
 	free       bool // one of its threads had not been told to stop
 	raised     bool // one of them had real-time priority
 	ended      bool // its last thread ended in it
 }
 
+func (s stretch) length() time.Duration { return max(0, s.end-s.start) }
+
+// within returns the part of the stretch that lies between two times.
+func (s stretch) within(from, to time.Duration) stretch {
+	s.start, s.end = max(s.start, from), min(s.end, to)
+	return s
+}
+
 type cpuState struct {
-	task    int // whose stretch is open, or -1
+	task    *task // whose stretch goes on, if any
 	stretch stretch
 	left    time.Duration // when a traced thread last left
 	plain   bool          // its dispatcher has no real-time priority
-	// An intruder has displaced victim, if its name is set.
-	intrusion report.Intrusion
-	victim    int32
-	instead   string // what had the CPU, if the intruder is the real-time throttle
+	held    holdUp
 }
 
 type wakeup struct {
@@ -75,193 +50,164 @@ func (l *Ledger) Event(e *tracer.Event) {
 	case tracer.Wakeup:
 		l.wakeups[e.Next.ID] = wakeup{at: at, throttled: e.Throttled}
 	case tracer.Migrate:
-		if l.checked(e.Next.Role, e.Time) {
+		if l.taskOf(e.Next).checkedAt(e.Time) {
 			l.check.KernelMoves++
 		}
 	case tracer.Switch:
-		cpu := l.cpus[e.CPU]
-		if cpu == nil {
-			cpu = &cpuState{task: -1}
-			l.cpus[e.CPU] = cpu
-		}
 		l.crossCheck(e)
-		l.inferSwitchIn(cpu, e, at)
-		cpu.stretch.free, cpu.stretch.ended = cpu.stretch.free || !e.Stopping, e.Ended
-		cpu.stretch.raised = cpu.stretch.raised || e.Prev.Class > tracer.Ordinary
-		// One of a program's threads making way for another is no preemption.
-		within := e.Prev.Role >= 0 && e.Prev.Role == e.Next.Role && cpu.task == int(e.Prev.Role)
-		if !within {
-			l.switchOut(cpu, e, at)
-			l.switchIn(cpu, e, at)
-		}
-		// A thread can be woken before it has slept.
-		delete(l.wakeups, e.Prev.ID)
-		delete(l.wakeups, e.Next.ID)
+		l.addSwitch(e, at)
 	}
 }
 
-func (l *Ledger) checked(role tracer.Role, at time.Duration) bool {
-	if role < 0 {
-		return false
+// taskOf returns nil for a thread that is no task's.
+func (l *Ledger) taskOf(thread tracer.Thread) *task {
+	if thread.Role < 0 {
+		return nil
 	}
-	t := &l.tasks[role]
-	return t.synthetic() && at > t.Mark.At && at <= t.checkedTo
+	return l.tasks[thread.Role]
 }
 
-func (l *Ledger) crossCheck(e *tracer.Event) {
-	if !l.checked(e.Prev.Role, e.Time) {
-		return
+func (l *Ledger) addSwitch(e *tracer.Event, at time.Duration) {
+	if l.cpus[e.CPU] == nil {
+		l.cpus[e.CPU] = &cpuState{}
 	}
-	t := &l.tasks[e.Prev.Role]
-	if l.check.TracedSwitches++; t.lastCPU >= 0 && t.lastCPU != e.CPU {
-		l.check.TracedMoves++
+	cpu, leaving := l.cpus[e.CPU], l.taskOf(e.Prev)
+	// Some kernels run no eBPF program in the context of certain threads, and so drop
+	// the switches away from them. The run time at the switch-out makes up for that.
+	cameUnseen := leaving != nil && cpu.task == nil
+	if cameUnseen && at >= 0 {
+		l.check.InferredSwitchIns++
+		inferred := tracer.Event{CPU: e.CPU, Prev: tracer.Thread{Role: tracer.Idle}, Next: e.Prev}
+		l.switchIn(cpu, &inferred, max(at-e.Ran, cpu.left))
 	}
-	t.lastCPU = e.CPU
-}
-
-// inferSwitchIn makes up for a switch-in that never came, from the run time that
-// the kernel shows at the switch-out. Some kernels run no eBPF program in the
-// context of certain threads, and so drop the switches away from them.
-func (l *Ledger) inferSwitchIn(cpu *cpuState, e *tracer.Event, at time.Duration) {
-	if e.Prev.Role < 0 || cpu.task >= 0 || at < 0 {
-		return
+	cpu.stretch.free = cpu.stretch.free || !e.Stopping
+	cpu.stretch.raised = cpu.stretch.raised || e.Prev.Class > tracer.Ordinary
+	cpu.stretch.ended = e.Ended
+	// One of a program's threads making way for another is no preemption.
+	withinTask := leaving != nil && leaving == cpu.task && e.Prev.Role == e.Next.Role
+	if !withinTask {
+		l.switchOut(cpu, e, at)
+		l.switchIn(cpu, e, at)
 	}
-	l.check.InferredSwitchIns++
-	l.switchIn(cpu, &tracer.Event{CPU: e.CPU, Prev: tracer.Thread{Role: tracer.Idle}, Next: e.Prev}, max(at-e.Ran, cpu.left))
+	// A thread can be woken before it has slept.
+	delete(l.wakeups, e.Prev.ID)
+	delete(l.wakeups, e.Next.ID)
 }
 
 func (l *Ledger) switchOut(cpu *cpuState, e *tracer.Event, at time.Duration) {
-	why, intruder := unexplained, ""
-	if e.Prev.Role.Traced() {
-		why, intruder = blame(e)
-	}
-	lowered := l.lowered(cpu, e.Prev)
-	if e.Prev.Role.Traced() && !lowered {
+	why, intruder := blame(e)
+	if l.hasClaim(cpu, e.Prev) {
 		cpu.left = at
+		if why == foreign {
+			cpu.held = holdUp{since: at, by: intruder, instead: nameOf(e, e.Next), victim: e.Prev.ID}
+		}
 	}
-	if why == foreign && !lowered {
-		cpu.intrusion, cpu.victim = report.Intrusion{CPU: e.CPU, Start: at, Name: intruder}, e.Prev.ID
-		cpu.instead = nameOf(e, e.Next)
-	}
-	if cpu.task < 0 {
+	t := cpu.task
+	cpu.task = nil
+	if t == nil || at < 0 || t.abandoned() {
 		return
 	}
-	if cpu.task != int(e.Prev.Role) {
+	if t != l.taskOf(e.Prev) {
 		why = unexplained // the event that ended the stretch was lost
 	}
-	if t := &l.tasks[cpu.task]; at >= 0 && (!t.failed || t.Kind.Program) {
-		cpu.stretch.end, cpu.stretch.endedBy, cpu.stretch.intruder = at, why, intruder
-		t.stretches = append(t.stretches, cpu.stretch)
-	}
-	cpu.task = -1
-}
-
-// blame says why a traced thread left its CPU.
-func blame(e *tracer.Event) (why cause, intruder string) {
-	// Only a throttle lets a lower class displace a higher one. The stopper
-	// outranks all, but shows as real-time.
-	throttled := e.Next.Class < e.Prev.Class && (e.Next.Role != tracer.Foreign || !strings.HasPrefix(e.OtherName(), "migration/"))
-	switch {
-	case !e.Runnable:
-		return blocked, ""
-	case throttled && e.Prev.Class == tracer.Deadline:
-		return foreign, deadlineThrottle
-	case throttled:
-		return foreign, realTimeThrottle
-	case !e.Next.Role.Traced():
-		return foreign, nameOf(e, e.Next)
-	}
-	return dispatcher, ""
-}
-
-// nameOf names the other side of a traced thread's switch.
-func nameOf(e *tracer.Event, other tracer.Thread) string {
-	switch other.Role {
-	case tracer.Foreign:
-		return e.OtherName()
-	case tracer.Idle:
-		return idleCPU
-	}
-	return otherThreads
+	cpu.stretch.end = at
+	cpu.stretch.endedBy, cpu.stretch.intruder = why, intruder
+	t.stretches = append(t.stretches, cpu.stretch)
 }
 
 func (l *Ledger) switchIn(cpu *cpuState, e *tracer.Event, at time.Duration) {
-	if !e.Next.Role.Traced() {
-		return
-	}
 	woken, slept := l.wakeups[e.Next.ID]
 	if !slept {
 		woken.at = at
 	}
-	if e.Next.Role >= 0 {
-		cpu.task, cpu.stretch = int(e.Next.Role), stretch{cpu: e.CPU, woke: woken.at, start: at, end: unfinished}
-	} else if at >= 0 { // before the run, dispatchers are ordinary and anywhere
+	if t := l.taskOf(e.Next); t != nil {
+		cpu.task = t
+		cpu.stretch = stretch{cpu: e.CPU, woke: woken.at, start: at, end: turn.Never}
+	}
+	if e.Next.Role == tracer.Dispatcher && at >= 0 { // before the run, dispatchers are ordinary and anywhere
 		cpu.plain = e.Next.Class == tracer.Ordinary
 	}
-	if l.lowered(cpu, e.Next) {
+	if !l.hasClaim(cpu, e.Next) {
 		return
 	}
-	if cpu.intrusion.Name == "" && !woken.throttled && at-woken.at > shortestStall && l.heldUpByProgram(cpu, e) {
-		cpu.intrusion = report.Intrusion{CPU: e.CPU, Start: woken.at, Name: l.tasks[e.Prev.Role].Name}
+	if cpu.held.by == "" {
+		cpu.held = l.wait(cpu, e, woken, at)
 	}
-	if since := max(woken.at, cpu.left); cpu.intrusion.Name == "" && at-since > noticeable {
-		if woken.throttled {
-			cpu.intrusion, cpu.instead = report.Intrusion{CPU: e.CPU, Start: since, Name: realTimeThrottle}, nameOf(e, e.Prev)
-		} else if e.Prev.Role == tracer.Foreign {
-			cpu.intrusion = report.Intrusion{CPU: e.CPU, Start: since, Name: e.OtherName()}
-		}
-	}
-	l.endIntrusion(cpu, at)
-	if !slept && !l.config.Planned { // the kernel may have moved a displaced thread here
-		for _, other := range l.cpus {
-			if other.victim == e.Next.ID {
-				l.endIntrusion(other, at)
-			}
-		}
-	}
-}
-
-func (l *Ledger) endIntrusion(cpu *cpuState, at time.Duration) {
-	intrusion := cpu.intrusion
-	cpu.intrusion, cpu.victim = report.Intrusion{}, 0
-	if intrusion.Name == realTimeThrottle && at-intrusion.Start < shortestThrottle {
-		intrusion.Name = cpu.instead
-		l.rename(intrusion)
-	}
-	intrusion.Start, intrusion.End = max(intrusion.Start, 0), min(at, l.config.Horizon)
-	if intrusion.Name == "" || intrusion.End <= intrusion.Start {
+	l.endHoldUp(e.CPU, at)
+	if slept || l.config.Planned {
 		return
 	}
-	intruder := l.intruder(intrusion.Name)
-	intruder.Time += intrusion.End - intrusion.Start
-	blamed := report.MissCount{Cause: report.MissForeign, Thread: intruder.Name}
-	if intrusion.Name == realTimeThrottle || intrusion.Name == deadlineThrottle {
-		blamed = report.MissCount{Cause: report.MissThrottle}
-		l.throttled++
-	}
-	l.history.add(disturbance{cpu: intrusion.CPU, start: intrusion.Start, end: intrusion.End, cause: blamed})
-	if l.config.Observer.Intrusion != nil {
-		l.config.Observer.Intrusion(intrusion)
-	}
-}
-
-// rename gives the stretch that an intrusion ended the intrusion's name.
-func (l *Ledger) rename(intrusion report.Intrusion) {
-	for i := range l.tasks {
-		if all := l.tasks[i].stretches; len(all) > 0 {
-			if s := &all[len(all)-1]; s.cpu == intrusion.CPU && s.end == intrusion.Start {
-				s.intruder = intrusion.Name
-			}
+	for number, other := range l.cpus { // the kernel may have moved a displaced thread here
+		if other.held.victim == e.Next.ID {
+			l.endHoldUp(number, at)
 		}
 	}
 }
 
-func (l *Ledger) intruder(name string) *report.Intruder {
-	if l.intruders[name] == nil && len(l.intruders) >= maxIntruders {
-		name = otherThreads
+// take removes the task's stretches that end by the given time, and returns
+// them in order, along with those that reach past it.
+func (t *task) take(until time.Duration) []stretch {
+	taken, used := t.ledger.scratch[:0], 0
+	// They are in the order of their ends, and only a program's can overlap.
+	mayOverlap := t.Kind.Program && !t.config.Planned
+	for i, s := range t.stretches {
+		if s.start < until {
+			taken = append(taken, s)
+		} else if !mayOverlap {
+			break
+		}
+		if s.end <= until && used == i {
+			used++
+		}
 	}
-	if l.intruders[name] == nil {
-		l.intruders[name] = &report.Intruder{Name: name}
+	t.stretches = t.stretches[used:]
+	for _, cpu := range t.ledger.cpus {
+		if cpu.task == t && cpu.stretch.start < until {
+			taken = append(taken, cpu.stretch)
+		}
 	}
-	return l.intruders[name]
+	slices.SortFunc(taken, func(a, b stretch) int { return cmp.Compare(a.start, b.start) })
+	t.ledger.scratch = taken
+	return taken
+}
+
+// unmatched takes what the task ran since it was last dealt with, up to the given time.
+func (t *task) unmatched(until time.Duration) []stretch {
+	taken := t.take(until)
+	for i, s := range taken {
+		if s.end == turn.Never { // nothing has stopped it, and no turn ends here
+			s.free = true
+			s.endedBy = unplanned
+		}
+		taken[i] = s.within(t.matchedTo, min(until, t.config.Horizon))
+	}
+	t.matchedTo = max(t.matchedTo, until)
+	return slices.DeleteFunc(taken, func(s stretch) bool { return s.length() == 0 })
+}
+
+// checkedAt reports whether the task, if there is one, has its thread's own count
+// of switches for the given time. Only a thread that never blocks keeps one.
+func (t *task) checkedAt(at time.Duration) bool {
+	return t != nil && !t.Kind.Blocks && at > t.Mark.At && at <= t.checkedTo
+}
+
+func (l *Ledger) crossCheck(e *tracer.Event) {
+	t := l.taskOf(e.Prev)
+	if !t.checkedAt(e.Time) {
+		return
+	}
+	l.check.TracedSwitches++
+	if t.checkedCPU != noCPU && t.checkedCPU != e.CPU {
+		l.check.TracedMoves++
+	}
+	t.checkedCPU = e.CPU
+}
+
+// CheckUpTo ends the cross-check of a task at its thread's last mark, if it made
+// one. Call it before giving the events that follow the mark.
+func (l *Ledger) CheckUpTo(task int, last turn.Mark) {
+	if t := l.tasks[task]; t.checkedAt(last.At) {
+		t.checkedTo = last.At
+		l.check.KernelSwitches += last.Switches - t.Mark.Switches
+	}
 }

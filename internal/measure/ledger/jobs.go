@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fnedf/fnedf/internal/realtime/turn"
@@ -11,19 +12,21 @@ import (
 // what held the job up.
 const evidenceDelay = 250 * time.Millisecond
 
+// job is the account of one job.
 type job struct {
-	task              int
 	number            int64
-	more              int64 // how many jobs that never started follow, and are closed along with it
+	release, deadline time.Duration
+	period            time.Duration // of the grid on which its program woke itself, if any
+
 	started, finished bool
 	start, finish     time.Duration
-	reached           time.Duration // the end of its last turn
+	reached           time.Duration // how far its task was busy with it or an earlier job
 	cpuTime           time.Duration
 	worked            time.Duration // cpuTime, less stalls that the kernel charged to it
-	workedInTime      time.Duration // of that, in turns that began before the deadline
+	workedInTime      time.Duration // of that, before the deadline
 	blocked           time.Duration
 	heldFor           time.Duration // how long after its release its task's previous job was still busy
-	cpus              uint64        // where it had turns, modulo 64
+	cpus              cpuMask       // where it ran, or should have
 	behind            time.Duration // for how long before its release those CPUs had been behind the plan
 
 	ranOut   bool // it had all that the plan gives it, and was not finished
@@ -31,134 +34,133 @@ type job struct {
 	strayed  bool // its latest piece was between turns
 	failed   bool
 
-	own      bool // its program woke itself, at released
-	released time.Duration
-
 	preemptions, migrations int64
 	last                    stretch    // its latest measured piece
 	piece                   turn.Piece // the latest planned piece that it ran in
-	switches                int64      // its thread's count at the end of that turn, without eBPF
 }
 
-func (j *job) release(t *taskState) time.Duration {
-	if j.own {
-		return j.released
-	}
-	return t.Release(j.number)
-}
-
-func (j *job) deadline(t *taskState) time.Duration { return j.release(t) + t.Deadline }
-
-func (l *Ledger) addWork(t *taskState, r *turn.Turn, first, used time.Duration, ran bool) {
-	j := &t.job
-	if ran && !j.started {
-		j.started, j.start = true, first
-	}
-	worked := used
-	if r.Gaps > 0 {
-		worked = min(used, r.Last-r.First-r.Gaps)
-	}
-	j.cpuTime, j.worked, j.cpus = j.cpuTime+used, j.worked+worked, j.cpus|1<<(r.CPU%64)
-	if past := r.Last - j.deadline(t); r.First < j.deadline(t) {
-		j.workedInTime += max(0, worked-max(0, past))
-	}
-	j.overtime = j.overtime || t.CarryOn && j.started && r.Last > j.deadline(t)
-	j.ranOut = j.ranOut || r.Exhausted && !r.Finished
-	if t.grantedCPU = r.CPU; r.Kind == turn.Planned {
-		j.behind = max(j.behind, t.Release(j.number)-r.Behind)
-	}
-	j.reached = r.Last
-	if r.Finished && r.Last <= l.config.Horizon {
-		j.finished, j.finish = true, r.Last
-		if !t.Kind.Endless { // what that runs later in the period is still this job's
-			l.advance(t, j.number+1)
-		}
+// successor returns a job that comes after previous, and has had no work yet.
+func (t *task) successor(previous *job, number int64, release time.Duration) job {
+	return job{
+		number: number, release: release, deadline: release + t.Deadline, period: previous.period,
+		reached: previous.reached, heldFor: previous.reached - release, failed: previous.failed,
 	}
 }
 
-// advance closes the task's jobs before the given one.
-func (l *Ledger) advance(t *taskState, to int64) {
-	if to = min(to, t.Jobs(l.config.Horizon)); t.job.number < to {
-		t.job.more, t.job.failed = to-t.job.number-1, t.failed
-		l.pending = append(l.pending, t.job)
-		t.job = t.job.successor(t, to)
+func (j *job) begin(at time.Duration) {
+	if !j.started {
+		j.started, j.start = true, at
 	}
 }
 
-func (j *job) successor(t *taskState, number int64) job {
-	return job{task: j.task, number: number, reached: j.reached, failed: j.failed, heldFor: j.reached - t.Release(number)}
+// charge adds the CPU time that the job used between two times, and the part of it that was work.
+func (j *job) charge(from, to, used, worked time.Duration) {
+	j.cpuTime += used
+	j.worked += worked
+	if from < j.deadline {
+		tooLate := max(0, to-j.deadline)
+		j.workedInTime += max(0, worked-tooLate)
+	}
+}
+
+// chargeStretch charges time that only the kernel saw: the part between two times to the
+// open job, and the rest to the task alone. It returns what can be a piece of the
+// job, since a program's threads may run side by side.
+func (t *task) chargeStretch(whole stretch, from, to time.Duration) stretch {
+	s := whole.within(from, to)
+	t.result.CPUTime += whole.length() - s.length()
+	t.open.charge(s.start, s.end, s.length(), s.length())
+	return s.within(t.open.last.end, s.end)
+}
+
+// closedJobs are a job and those after it that never started. There can be millions.
+type closedJobs struct {
+	first job
+	count int64
+	ripe  time.Duration // when all evidence on their misses has arrived
 }
 
 // Settle passes verdict on the jobs that nothing before now can change.
 func (l *Ledger) Settle(now time.Duration) {
+	// What one task's finder learns can explain another task's miss.
+	for _, t := range l.tasks {
+		t.finder.follow(now)
+	}
 	oldest := now
-	for i := range l.tasks {
-		t := &l.tasks[i]
-		switch {
-		case l.ending(t):
-		case t.Own != nil:
-			l.followOwn(t, now-evidenceDelay, false)
-		case t.failed:
-			l.advance(t, t.Jobs(now+1)-2)
+	for _, t := range l.tasks {
+		decided := 0
+		for decided < len(t.closed) && t.decided(&t.closed[decided], now) {
+			decided++
 		}
-		if t.Kind.Program && t.Own == nil { // its next turn may be far off, or never come
-			l.betweenTurns(t, min(now-evidenceDelay, t.Release(t.job.number)))
-		}
-		oldest = min(oldest, t.job.release(t))
+		t.settleClosed(decided)
+		oldest = min(oldest, t.unsettled().release)
 	}
-	waiting, held := l.pending[:0], map[int]bool{}
-	for _, j := range l.pending {
-		t := &l.tasks[j.task]
-		missed := j.more > 0 || l.outcome(t, &j) != report.Met
-		// A task's jobs are settled in order.
-		if held[j.task] || missed && now < t.Release(j.number+j.more)+t.Deadline+evidenceDelay || j.failed && l.ending(t) {
-			waiting, held[j.task], oldest = append(waiting, j), true, min(oldest, t.Release(j.number))
-		} else {
-			l.settleAll(&j)
-		}
-	}
-	l.pending = waiting
 	l.history.forget(oldest - longestEcho)
-	l.forgetEarlyBreaks(now)
+	l.preemptions.forget(now)
+	l.migrations.forget(now)
 }
 
-func (l *Ledger) settleAll(j *job) {
-	t := &l.tasks[j.task]
-	for last := min(j.number+j.more, t.Jobs(l.config.Horizon)-1); j.number <= last; *j = j.successor(t, j.number+1) {
-		l.settle(t, j)
+// unsettled returns the task's oldest job that has no verdict yet.
+func (t *task) unsettled() *job {
+	if len(t.closed) > 0 {
+		return &t.closed[0].first
 	}
+	return &t.open
 }
 
-func (l *Ledger) outcome(t *taskState, j *job) report.Outcome {
-	switch deadline := j.deadline(t); {
-	case j.finished && (j.finish <= deadline || t.Kind.Endless):
+func (t *task) decided(c *closedJobs, now time.Duration) bool {
+	allMet := c.count == 1 && t.outcome(&c.first) == report.Met
+	mayRetire := c.first.failed && t.ending()
+	return (allMet || now >= c.ripe) && !mayRetire
+}
+
+// settleClosed settles the first n of the task's closed entries.
+func (t *task) settleClosed(n int) {
+	for i := range n {
+		j := &t.closed[i].first
+		for left := t.closed[i].count; left > 0 && j.release < t.config.Horizon; left-- {
+			t.settle(j)
+			*j = t.finder.after(j)
+		}
+	}
+	t.closed = slices.Delete(t.closed, 0, n)
+}
+
+func (t *task) outcome(j *job) report.Outcome {
+	inTime := j.finished && (j.finish <= j.deadline || t.Kind.Endless)
+	served := t.Kind.Endless && j.started && (!j.failed || t.retired(j))
+	goesOn := j.started && t.CarryOn && !j.failed
+	switch {
+	case inTime:
 		return report.Met
-	case deadline > l.config.Horizon:
+	case j.deadline > t.config.Horizon:
 		return report.Cut
-	case t.Kind.Endless && j.started && (!j.failed || l.retired(t, j)):
+	case served:
 		return report.Met
-	case l.retired(t, j):
+	case t.retired(j):
 		return report.Cut
-	case j.finished || j.overtime || j.started && t.CarryOn && !j.failed:
+	case j.finished || j.overtime || goesOn:
 		return report.Late
 	}
 	return report.Dropped
 }
 
-func (l *Ledger) overran(t *taskState, j *job) bool {
-	ranOut := j.ranOut || !l.config.Planned && !j.finished && j.deadline(t) <= l.config.Horizon
+func (t *task) overran(j *job) bool {
+	// Under the kernel's policies a job may run until its deadline.
+	outOfTime := j.ranOut || !t.config.Planned && j.deadline <= t.config.Horizon
+	wantedMore := outOfTime && !j.finished && j.worked > t.WCET
 	// A program that hangs asleep may still use some CPU time.
-	return !t.Kind.Endless && j.worked > j.blocked && (j.worked > t.Budget || ranOut && !j.finished && j.worked > t.WCET)
+	busy := j.worked > j.blocked
+	return !t.Kind.Endless && busy && (j.worked > t.Budget || wantedMore)
 }
 
-func (l *Ledger) settle(t *taskState, j *job) {
-	release := j.release(t)
+// settle passes verdict on a job.
+func (t *task) settle(j *job) {
 	t.takeSkips(j)
 	out := report.Job{
-		Task: t.index, Job: j.number, Release: release, Deadline: j.deadline(t), CPUTime: j.cpuTime, Outcome: l.outcome(t, j),
-		Overrun: l.overran(t, j),
+		Task: t.index, Job: j.number, Release: j.release, Deadline: j.deadline,
+		CPUTime: j.cpuTime, Outcome: t.outcome(j), Overrun: t.overran(j),
 	}
-	l.jobs++
 	t.result.Jobs++
 	t.result.CPUTime += j.cpuTime
 	if out.Overrun {
@@ -166,37 +168,50 @@ func (l *Ledger) settle(t *taskState, j *job) {
 	}
 	if j.started {
 		out.Start = new(j.start)
-		t.timing.Start.Add(j.start - release)
+		t.timing.Start.Add(j.start - j.release)
 	}
-	counted := l.config.Traced || !t.Kind.Program
-	if counted {
+	if t.countsBreaks() {
 		out.Preemptions, out.Migrations = new(j.preemptions), new(j.migrations)
 	}
 	if j.finished {
 		out.Finish = new(j.finish)
-		t.timing.Finished(release, out.Deadline, j.finish)
-		t.execution.Add(j.cpuTime)
-		if counted && j.migrations > 0 {
-			t.migrated.Add(j.cpuTime)
-		} else if counted {
-			t.stayed.Add(j.cpuTime)
-		}
+		t.addFinished(j)
 	}
-	if out.Outcome == report.Late || out.Outcome == report.Dropped {
-		t.cause = l.explain(t, j, out.Overrun)
-		out.Cause, out.Thread = t.cause.Cause, t.cause.Thread
-		l.misses[t.cause]++
-		l.missed++
-		t.timing.Missed()
-		if t.result.Misses++; out.Outcome == report.Late {
-			t.result.Continued++
-		} else {
-			t.result.Dropped++
-		}
-	} else {
-		t.cause = report.MissCount{}
+	t.lastMiss = t.addMiss(j, out.Outcome)
+	out.Cause, out.Thread = t.lastMiss.Cause, t.lastMiss.Thread
+	if t.config.Observer.Job != nil {
+		t.config.Observer.Job(out)
 	}
-	if l.config.Observer.Job != nil {
-		l.config.Observer.Job(out)
+}
+
+// countsBreaks is false where getrusage is all there is, which shows nothing of another process's jobs.
+func (t *task) countsBreaks() bool { return t.config.Traced || !t.Kind.Program }
+
+func (t *task) addFinished(j *job) {
+	t.timing.Finished(j.release, j.deadline, j.finish)
+	t.execution.Add(j.cpuTime)
+	switch {
+	case !t.countsBreaks():
+	case j.migrations > 0:
+		t.migrated.Add(j.cpuTime)
+	default:
+		t.stayed.Add(j.cpuTime)
 	}
+}
+
+// addMiss counts the job's miss and returns the cause, if its outcome is one.
+func (t *task) addMiss(j *job, outcome report.Outcome) (cause report.MissCount) {
+	switch outcome {
+	case report.Late:
+		t.result.Continued++
+	case report.Dropped:
+		t.result.Dropped++
+	default:
+		return cause
+	}
+	cause = t.explain(j)
+	t.result.Misses++
+	t.timing.Missed()
+	t.ledger.misses[cause]++
+	return cause
 }

@@ -6,6 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/measure/rhythm"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
@@ -26,12 +28,31 @@ var (
 	second = turn.Piece{Start: 5 * ms, End: 7 * ms, Index: 1, Moves: 1, Last: true}
 )
 
-type scene struct{ *Ledger }
-
-func newScene() scene {
-	task := planner.Admitted{Task: planner.Task{WCET: 4 * ms, Period: 10 * ms, Deadline: 10 * ms}, Budget: 4 * ms}
-	return scene{New(Config{Tasks: []Task{{Admitted: task}}, Horizon: 10 * ms, Traced: true, Planned: true, PlanMisses: func() bool { return false }})}
+type scene struct {
+	*Ledger
+	jobs *[]report.Job // as they are settled
 }
+
+// newScene has one task of the named kind, with 4 ms in every 10, for one period.
+func newScene(name kind.Name, changes ...func(*Config, *Task)) scene {
+	jobs := new([]report.Job)
+	task := Task{Kind: kind.Named(name)}
+	task.Admitted = planner.Admitted{Task: planner.Task{Name: "task", WCET: 4 * ms, Period: 10 * ms, Deadline: 10 * ms}, Budget: 4 * ms}
+	task.CarryOn = task.Kind.Program && !task.Kind.Endless
+	config := Config{Horizon: 10 * ms, Traced: true, Planned: true, PlanMisses: func() bool { return false }}
+	config.Observer.Job = func(job report.Job) { *jobs = append(*jobs, job) }
+	for _, change := range changes {
+		change(&config, &task)
+	}
+	config.Tasks = []Task{task}
+	return scene{New(config), jobs}
+}
+
+func lasting(horizon time.Duration) func(*Config, *Task) {
+	return func(c *Config, _ *Task) { c.Horizon = horizon }
+}
+
+func unplannedRun(c *Config, _ *Task) { c.Planned = false }
 
 func (s scene) switchAt(at time.Duration, cpu int, prev, next tracer.Thread, runnable bool) {
 	event := tracer.Event{Time: at, CPU: cpu, Prev: prev, Next: next, Runnable: runnable, Ran: 2 * ms}
@@ -54,7 +75,7 @@ func (s scene) finish() (*report.Measured, []string) {
 }
 
 func TestAJobThatFinishesEarlySkipsItsMigration(t *testing.T) {
-	s := newScene()
+	s := newScene("function")
 	s.ran(0, 0, 2*ms)
 	s.granted(0, first, 2*ms, true)
 	m, notes := s.finish()
@@ -75,7 +96,7 @@ func TestEachBreakAndMissGetsItsCause(t *testing.T) {
 		"sleep":    {idle, false, report.Causes{Planned: 1, Blocked: 1}, report.MissCount{Cause: report.MissBlocked, Count: 1}},
 		"ours":     {ours, true, report.Causes{Planned: 1, Dispatcher: 1}, report.MissCount{Cause: report.MissOverhead, Count: 1}},
 	} {
-		s := newScene()
+		s := newScene("function")
 		s.ran(0, 0, 2*ms)
 		s.switchAt(5*ms, 1, ours, worker, true)
 		s.switchAt(5*ms+ms/2, 1, worker, test.next, test.runnable)
@@ -91,7 +112,7 @@ func TestEachBreakAndMissGetsItsCause(t *testing.T) {
 }
 
 func TestTimeThatTheKernelDidNotSeeIsAStall(t *testing.T) {
-	s := newScene()
+	s := newScene("function")
 	s.ran(0, 0, 2*ms)
 	s.granted(0, first, 2*ms, false)
 	s.Turn(&turn.Turn{Piece: second, CPU: 1, Kind: turn.Skipped, Stall: turn.Span{From: 5 * ms, To: 9 * ms}, Work: turn.Work{First: 9 * ms}})
@@ -102,7 +123,7 @@ func TestTimeThatTheKernelDidNotSeeIsAStall(t *testing.T) {
 }
 
 func TestTheKernelsWordStandsAgainstThePlan(t *testing.T) {
-	s := newScene()
+	s := newScene("function")
 	s.ran(0, 0, 2*ms)
 	s.ran(2, 5*ms, 7*ms)
 	s.granted(0, first, 2*ms, false)
@@ -113,7 +134,7 @@ func TestTheKernelsWordStandsAgainstThePlan(t *testing.T) {
 }
 
 func TestATurnThatTheKernelDoesNotShowIsNotCounted(t *testing.T) {
-	s := newScene()
+	s := newScene("function")
 	s.ran(0, 0, 2*ms)
 	s.granted(0, first, 2*ms, false)
 	s.granted(1, second, 2*ms, true)
@@ -124,7 +145,7 @@ func TestATurnThatTheKernelDoesNotShowIsNotCounted(t *testing.T) {
 }
 
 func TestAMissingSwitchInIsInferredFromTheRunTime(t *testing.T) {
-	s := newScene()
+	s := newScene("function")
 	var pieces []planner.Slice
 	s.config.Observer.Measured = func(piece planner.Slice) { pieces = append(pieces, piece) }
 	s.switchAt(7*ms, 1, worker, ours, false)
@@ -134,8 +155,7 @@ func TestAMissingSwitchInIsInferredFromTheRunTime(t *testing.T) {
 }
 
 func TestAStallUnderTheKernelsPolicyIsSeenPastAPreemption(t *testing.T) {
-	s := newScene()
-	s.config.Planned, s.config.Horizon, s.tasks[0].Mark.At = false, 40*ms, 1
+	s := newScene("synthetic", unplannedRun, lasting(40*ms))
 	s.Event(&tracer.Event{Time: 31 * ms, Kind: tracer.Wakeup, Next: worker})
 	s.switchAt(31*ms+ms/100, 0, idle, worker, true)
 	s.switchAt(31*ms+ms/50, 0, worker, ours, true)
@@ -148,8 +168,7 @@ func TestAStallUnderTheKernelsPolicyIsSeenPastAPreemption(t *testing.T) {
 func TestTheTailOfAnExitOnTheOldCPUIsNoPiece(t *testing.T) {
 	child := tracer.Thread{ID: 13, Role: worker.Role, Class: tracer.RealTime}
 	for _, ended := range []bool{true, false} {
-		s := newScene()
-		s.tasks[0].Kind.Program = true
+		s := newScene("job")
 		s.ran(0, 0, 2*ms)
 		s.switchAt(5*ms-ms/100, 0, ours, child, false)
 		s.Event(&tracer.Event{Time: 5*ms + ms/100, Prev: child, Next: idle, Stopping: true, Ended: ended})
@@ -159,5 +178,84 @@ func TestTheTailOfAnExitOnTheOldCPUIsNoPiece(t *testing.T) {
 		m, notes := s.finish()
 		require.Equal(t, ended, len(notes) == 0, notes)
 		require.Equal(t, ended, *m.Preemptions == 1)
+	}
+}
+
+func TestASwitchBetweenStrangersChangesNothing(t *testing.T) {
+	other := tracer.Thread{ID: 15, Role: tracer.Foreign}
+	play := func(strangers bool) *report.Measured {
+		s := newScene("job")
+		s.switchAt(0, 0, ours, worker, true)
+		s.switchAt(ms/2, 0, worker, stranger, true)
+		if strangers {
+			s.switchAt(ms, 0, stranger, other, true)
+			s.switchAt(ms, 7, other, stranger, false)
+		}
+		s.switchAt(3*ms/2, 0, other, worker, true)
+		s.switchAt(2*ms, 0, worker, ours, false)
+		s.granted(0, first, ms, true)
+		m, notes := s.finish()
+		require.Empty(t, notes)
+		m.Overhead.TracedEvents = nil
+		return m
+	}
+	require.Equal(t, []report.Intruder{{Name: "stranger", Preemptions: 1, Time: ms}}, play(true).Intruders)
+	require.Equal(t, play(false), play(true))
+}
+
+func TestOnlyAThreadThatNeverBlocksIsCrossChecked(t *testing.T) {
+	for name, want := range map[kind.Name]report.CrossCheck{
+		"synthetic": {TracedSwitches: 2, KernelSwitches: 3, TracedMoves: 1},
+		"function":  {},
+	} {
+		s := newScene(name, func(_ *Config, task *Task) { task.Mark = turn.Mark{At: 1, Switches: 4} })
+		s.CheckUpTo(0, turn.Mark{At: 8 * ms, Switches: 7})
+		s.ran(0, 0, 2*ms)
+		s.ran(1, 5*ms, 7*ms)
+		s.ran(1, 8*ms, 9*ms)
+		m, notes := s.finish()
+		require.Equal(t, want, *m.CrossCheck, name)
+		require.Equal(t, want.TracedSwitches != want.KernelSwitches, len(notes) == 1, name)
+	}
+}
+
+func TestAPieceThatRanEarlyIsUnplannedIfTheRunEndsBeforeItIsDue(t *testing.T) {
+	for horizon, want := range map[time.Duration]report.Causes{5 * ms: {Skipped: 1, Overrun: 1}, 6 * ms: {Planned: 1}} {
+		s := newScene("synthetic")
+		s.ran(0, 0, 2*ms)
+		s.ran(1, 3*ms, 4*ms)
+		s.granted(0, first, 2*ms, false)
+		s.Turn(&turn.Turn{Piece: second, CPU: 1, Granted: 3 * ms, Work: turn.Work{First: 3 * ms, Last: 4 * ms, CPUTime: ms}})
+		s.Settle(4 * ms)
+		s.Interrupt(horizon)
+		m, _ := s.finish()
+		require.Equal(t, report.Ledger{Preemptions: want, Migrations: want}, *m.Ledger, horizon)
+	}
+}
+
+func TestWithoutEventsTheThreadsOwnCountsAreUsed(t *testing.T) {
+	s := newScene("synthetic", func(c *Config, _ *Task) { c.Traced = false })
+	s.Turn(&turn.Turn{Piece: first, Work: turn.Work{Last: 2 * ms, FirstSwitches: 10, LastSwitches: 11}})
+	s.Turn(&turn.Turn{Piece: second, CPU: 1, Work: turn.Work{First: 5 * ms, Last: 7 * ms, FirstSwitches: 12, LastSwitches: 13, FirstCPU: 1, LastCPU: 1, Finished: true}})
+	m, _ := s.finish()
+	require.Equal(t, []int64{3, 1, 0}, []int64{*m.Preemptions, *m.Migrations, *m.TaskMigrations})
+	require.Nil(t, m.Ledger)
+}
+
+func TestJobsBehindOneThatHangsAreMissesBeforeTheRunEnds(t *testing.T) {
+	inHand := &script{inHand: &rhythm.Job{Finish: 35 * ms, Skipped: 3, Period: 10 * ms}}
+	for _, name := range []kind.Name{"job", "timer"} {
+		s := newScene(name, lasting(time.Second), func(_ *Config, task *Task) { task.Own = inHand })
+		s.ran(0, 0, 2*ms)
+		s.granted(0, first, 2*ms, false)
+		now := 35*ms + evidenceDelay
+		s.Settle(now)
+		jobs, misses := s.Settled(now)
+		m, _ := s.SoFar(now, planner.Counts{}, 0)
+		require.Equal(t, []int64{3, 3, 3, 3, 3}, []int64{jobs, misses, m.Jobs, m.Tasks[0].Dropped, m.MissCauses[0].Count}, name)
+		again, _ := s.SoFar(now, planner.Counts{}, 0)
+		require.Equal(t, m, again, name)
+		_, hung := s.Hung(0, now)
+		require.True(t, hung, name)
 	}
 }

@@ -16,12 +16,22 @@ const (
 	everyCPU        = -1
 	// longestEcho is how long before its release a disturbance can still cost a job its deadline.
 	longestEcho = 200 * time.Millisecond
+	// namelessNotes is how often the same lost time may be noted without a name: by a
+	// dispatcher, by a job's clock and by a late wake-up. An intruder is noted once.
+	namelessNotes = 3
 )
 
 var (
 	stall    = report.MissCount{Cause: report.MissStall}
 	overhead = report.MissCount{Cause: report.MissOverhead}
 )
+
+// cpuMask is a set of CPUs that is small enough for every job. CPUs 64 apart are one to it.
+type cpuMask uint64
+
+func (m *cpuMask) add(cpu int) { *m |= 1 << (cpu % 64) }
+
+func (m cpuMask) has(cpu int) bool { return m&(1<<(cpu%64)) != 0 }
 
 // disturbance is a time in which a CPU did not do as planned. A stall, or a slow
 // step of fnedf's own, only says that time was lost; other disturbances in the
@@ -32,90 +42,104 @@ type disturbance struct {
 	cause      report.MissCount
 }
 
-type history struct {
-	recent []disturbance
-}
+type history []disturbance
 
-func (h *history) add(d disturbance) {
-	if len(h.recent) == maxDisturbances {
+func (h *history) add(cpu int, start, end time.Duration, cause report.MissCount) {
+	if len(*h) == maxDisturbances {
 		// The shorter half explains the least.
-		slices.SortFunc(h.recent, func(a, b disturbance) int { return cmp.Compare(b.end-b.start, a.end-a.start) })
-		h.recent = h.recent[:maxDisturbances/2]
+		slices.SortFunc(*h, func(a, b disturbance) int { return cmp.Compare(b.end-b.start, a.end-a.start) })
+		*h = (*h)[:maxDisturbances/2]
 	}
-	h.recent = append(h.recent, d)
+	*h = append(*h, disturbance{cpu: cpu, start: start, end: end, cause: cause})
 }
 
 func (h *history) forget(before time.Duration) {
-	h.recent = slices.DeleteFunc(h.recent, func(d disturbance) bool { return d.end < before })
+	*h = slices.DeleteFunc(*h, func(d disturbance) bool { return d.end < before })
 }
 
 // worst returns what took most time from the given CPUs in a span, and how much
 // was taken in all.
-func (h *history) worst(cpus uint64, from, to time.Duration) (cause report.MissCount, lost time.Duration) {
+func (h history) worst(cpus cpuMask, from, to time.Duration) (cause report.MissCount, lost time.Duration) {
 	taken := map[report.MissCount]time.Duration{}
-	var stalled, own, named time.Duration
-	for _, d := range h.recent {
+	var named time.Duration
+	for _, d := range h {
 		overlap := min(d.end, to) - max(d.start, from)
-		switch {
-		case overlap <= 0 || d.cpu != everyCPU && cpus&(1<<(d.cpu%64)) == 0:
-		case d.cause == stall:
-			stalled += overlap
-		case d.cause == overhead:
-			own += overlap
-		default:
-			named += overlap
-			if taken[d.cause] += overlap; taken[d.cause] > taken[cause] {
-				cause = d.cause
-			}
+		onTheseCPUs := d.cpu == everyCPU || cpus.has(d.cpu)
+		if overlap <= 0 || !onTheseCPUs {
+			continue
+		}
+		taken[d.cause] += overlap
+		if d.cause == stall || d.cause == overhead {
+			continue
+		}
+		named += overlap
+		if taken[d.cause] > taken[cause] {
+			cause = d.cause
 		}
 	}
+	nameless := taken[stall] + taken[overhead]
 	switch {
-	case 3*named >= stalled+own:
-	case own > stalled:
-		cause = overhead
-	default:
-		cause = stall
+	case namelessNotes*named >= nameless:
+		return cause, max(named, nameless)
+	case taken[overhead] > taken[stall]:
+		return overhead, nameless
 	}
-	return cause, max(named, stalled+own)
+	return stall, nameless
+}
+
+// lose notes lost time, if it is more than dispatch always takes.
+func (l *Ledger) lose(cpu int, from, to time.Duration, cause report.MissCount) {
+	if to-from > shortestStall {
+		l.history.add(cpu, from, to, cause)
+	}
 }
 
 // LatePlan notes that the plan from due on came only at the given time.
 func (l *Ledger) LatePlan(due, came time.Duration) {
-	l.history.add(disturbance{cpu: everyCPU, start: due, end: came, cause: report.MissCount{Cause: report.MissLatePlan}})
+	l.history.add(everyCPU, due, came, report.MissCount{Cause: report.MissLatePlan})
 }
 
 // explain finds the cause of a miss: whatever accounts for most of the time
 // that the job should have had, and did not.
-func (l *Ledger) explain(t *taskState, j *job, overran bool) report.MissCount {
+func (t *task) explain(j *job) report.MissCount {
+	heldByMiss := j.heldFor > shortestStall && t.lastMiss.Cause != ""
 	switch {
 	case j.failed:
 		return report.MissCount{Cause: report.MissFailed}
-	case overran:
+	case t.overran(j):
 		return report.MissCount{Cause: report.MissOverrun}
-	case j.heldFor > shortestStall && t.cause.Cause != "" && t.cause.Cause != report.MissOverrun:
-		return t.cause
+	case heldByMiss && t.lastMiss.Cause != report.MissOverrun:
+		return t.lastMiss
 	}
-	release := j.release(t)
 	missing := t.Budget - j.workedInTime
-	if !l.config.Planned {
+	if !t.config.Planned {
 		missing = t.Deadline - j.workedInTime
 	}
-	cause, lost := l.history.worst(j.cpus, release-min(j.behind, longestEcho), release+t.Deadline)
-	explained := lost+j.blocked > 0 && 2*(lost+j.blocked) >= missing
+	cause, lost := t.ledger.history.worst(j.cpus, j.release-min(j.behind, longestEcho), j.deadline)
+	// Some disturbance is always at hand. With less than half of the missing time, something else took more.
+	accounted := lost + j.blocked
+	explained := accounted > 0 && 2*accounted >= missing
+	// A program that is kept from its CPU looks asleep for about as long, so sleep must lead by a clear quarter.
+	slept := j.blocked > lost+lost/4
+	allowance := t.Budget - t.WCET
 	switch {
 	case explained && cause.Cause == report.MissLatePlan:
 		return cause
-	case j.heldFor > shortestStall && t.cause.Cause == report.MissOverrun && j.heldFor >= lost:
-		return t.cause
-	case !l.config.Traced:
+	case heldByMiss && j.heldFor >= lost:
+		return t.lastMiss
+	case !t.config.Traced:
 		return report.MissCount{Cause: report.MissUnknown}
-	case explained && j.blocked > lost*5/4: // a program kept from its CPU looks asleep
+	case explained && slept:
 		return report.MissCount{Cause: report.MissBlocked}
 	case explained:
 		return cause
-	case !l.config.Planned || !j.ranOut && l.config.PlanMisses():
+	case !t.config.Planned:
 		return report.MissCount{Cause: report.MissPolicy}
-	case !j.ranOut && missing > t.Budget-t.WCET+shortestStall:
+	case j.ranOut: // it had all its turns, so dispatch took more of them than the allowance
+		return overhead
+	case t.config.PlanMisses():
+		return report.MissCount{Cause: report.MissPolicy}
+	case missing > allowance+shortestStall:
 		return report.MissCount{Cause: report.MissUnknown}
 	}
 	return overhead

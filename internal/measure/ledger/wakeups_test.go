@@ -28,10 +28,8 @@ func (s *script) Oldest(time.Duration) (job rhythm.Job, found, over bool) {
 func (s *script) Drop() { s.over = s.over[1:] }
 
 func selfTimedScene(horizon time.Duration, jobs *script) (s scene, settled *[]report.Job) {
-	s, settled = newScene(), new([]report.Job)
-	s.config.Horizon, s.config.Observer.Job = horizon, func(j report.Job) { *settled = append(*settled, j) }
-	s.tasks[0].Own, s.tasks[0].Kind.Program, s.tasks[0].CarryOn = jobs, true, true
-	return s, settled
+	s = newScene("timer", lasting(horizon), func(_ *Config, task *Task) { task.Own = jobs })
+	return s, s.jobs
 }
 
 func TestAJobThatWakesItselfCountsFromItsWakeUp(t *testing.T) {
@@ -97,4 +95,26 @@ func TestAnIdleServerHasNoJobs(t *testing.T) {
 	m, _ := s.finish()
 	require.Zero(t, m.Jobs)
 	require.Equal(t, ms, m.Tasks[0].CPUTime)
+}
+
+func TestTheJobInWhichAProgramRanToItsEndIsNone(t *testing.T) {
+	s, jobs := selfTimedScene(30*ms, &script{over: []rhythm.Job{{Finish: 15 * ms, Lost: true, Skipped: 1, Period: 10 * ms}}})
+	s.config.Finished = func(int) bool { return true }
+	s.ran(0, 0, 2*ms)
+	m, _ := s.finish()
+	require.Empty(t, *jobs)
+	require.Equal(t, 2*ms, m.Tasks[0].CPUTime)
+}
+
+func TestABreakBetweenTwoOfThePlansJobsIsUnplanned(t *testing.T) {
+	s, _ := selfTimedScene(10*ms, &script{over: []rhythm.Job{{Finish: 7 * ms, Finished: true}}})
+	s.switchAt(0, 0, ours, worker, true)
+	s.switchAt(2*ms, 0, worker, ours, true)
+	s.ran(1, 5*ms, 7*ms)
+	next := second
+	next.Job++
+	s.granted(0, first, 0, false)
+	s.granted(1, next, 0, false)
+	m, _ := s.finish()
+	require.Equal(t, report.Causes{Skipped: 1, Overrun: 1}, m.Ledger.Preemptions)
 }
