@@ -1,16 +1,13 @@
 package stats
 
-import (
-	"time"
-)
+import "time"
 
 // Timing sums up when one task's jobs start and end, by the same rule for
 // simulated and measured ones. Its zero value is ready to use.
 type Timing struct {
 	Start, Response Histogram // both from the release
 
-	margin  time.Duration
-	settled bool
+	least *time.Duration // margin; replaced and never changed, as reports share it
 }
 
 // Finished counts a job that ended, in time or not.
@@ -23,15 +20,10 @@ func (t *Timing) Finished(release, deadline, end time.Duration) {
 func (t *Timing) Missed() { t.lower(0) }
 
 func (t *Timing) lower(margin time.Duration) {
-	if !t.settled || margin < t.margin {
-		t.margin, t.settled = margin, true
+	if t.least == nil || margin < *t.least {
+		t.least = new(margin)
 	}
 }
 
 // LeastMargin returns nil if no job has finished or missed.
-func (t *Timing) LeastMargin() *time.Duration {
-	if !t.settled {
-		return nil
-	}
-	return new(t.margin)
-}
+func (t *Timing) LeastMargin() *time.Duration { return t.least }

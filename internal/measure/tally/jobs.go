@@ -21,7 +21,7 @@ type fates struct {
 // outcomes are those of one task's settled jobs.
 type outcomes struct {
 	stats.Timing
-	jobs, misses int64
+	misses int64
 }
 
 func (j *fates) summary() []report.SimulatedTask {
@@ -29,7 +29,7 @@ func (j *fates) summary() []report.SimulatedTask {
 	for i := range tasks {
 		o := &j.outcomes[i]
 		tasks[i] = report.SimulatedTask{
-			Jobs: o.jobs, Misses: o.misses, LeastMargin: o.LeastMargin(), Start: o.Start.Summary(), Response: o.Response.Summary(),
+			Jobs: j.current[i].number, Misses: o.misses, LeastMargin: o.LeastMargin(), Start: o.Start.Summary(), Response: o.Response.Summary(),
 		}
 	}
 	return tasks
@@ -94,7 +94,6 @@ func (j *fates) settle(index int, now time.Duration) {
 		sum.Missed()
 	}
 	j.settled++
-	sum.jobs++
 	if job.pieces > 0 {
 		sum.Start.Add(job.start - release)
 	}

@@ -106,7 +106,9 @@ func (t *Tally) closePiece(task int, atHorizon bool) {
 	t.pieces[task].End = 0
 	t.counter.Add(piece)
 	finished := t.jobs.add(piece)
-	if cut := atHorizon && !finished; !cut && (t.shortest == nil || piece.End-piece.Start < *t.shortest) {
+	cut := atHorizon && !finished
+	shorter := t.shortest == nil || piece.End-piece.Start < *t.shortest
+	if shorter && !cut {
 		t.shortest = new(piece.End - piece.Start)
 	}
 	if t.observe != nil {
