@@ -87,5 +87,6 @@ func (t *Task) over(p *Piece) bool { return t.Job.Load() > p.Job || t.passed.Loa
 //go:nosplit
 //go:norace
 func (t *Task) follows(p *Piece, now time.Duration) bool {
-	return p.Index == 0 || t.passed.Load() >= p.turn || now >= p.latestStart()
+	firstOfJob := p.Index == 0
+	return firstOfJob || t.passed.Load() >= p.turn || now >= p.latestStart()
 }

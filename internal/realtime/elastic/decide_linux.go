@@ -25,91 +25,77 @@ const (
 
 // choice is the outcome of a decision.
 type choice struct {
+	purpose     int64 // what the task is to be held for
 	task        int32 // or Nobody
-	entry       int   // or Nobody, for idle time
 	job         int64
 	from, until time.Duration
-	probing     bool
-
-	// The head of the ring could start at ready on an idle CPU, and is opened at takeover.
-	ready, takeover time.Duration
-	owing           int // how many open pieces are not fulfilled
-}
-
-//go:nosplit
-//go:norace
-func (c *choice) purpose() int64 {
-	if c.entry == Nobody {
-		return forIdleTime
-	}
-	return forPiece
+	probing     bool          // the job is only to show that it is awake
+	ready       time.Duration // when the head could start, if no open piece were owed time
 }
 
 // decide makes the choice, or else opens or passes a piece and reports false.
 //
 //go:nosplit
 //go:norace
-func (l *Lane) decide(now, lead time.Duration) bool {
-	// In this order, a new piece cannot be missed.
-	frontier, head, c := l.frontier.Load(), l.head(), &l.choice
+func (l *Lane) decide(now, lead time.Duration) (decided bool) {
+	frontier := l.frontier.Load() // before the head, so that no new piece is missed
+	head := l.head()
 	l.room.expect(head, frontier)
 	if i := l.stale(now); i != Nobody {
 		l.pass(i)
 		return false
 	}
-	c.task, c.entry, c.from, c.probing = Nobody, Nobody, now, false
-	if c.ready = max(frontier, now+lead+poll); head != nil {
-		if c.ready = l.ready(head, now); l.board.Tasks[head.Task].Unhurried {
+	c := &l.choice
+	*c = choice{task: Nobody, from: now, until: turn.Never, ready: max(frontier, now+lead+poll)}
+	if head != nil {
+		c.ready = l.ready(head, now)
+		if l.board.Tasks[head.Task].Unhurried {
 			lead = 0
 		}
 	}
-	if c.owing == 0 && l.room.start >= now {
-		l.Order.Behind = now
+	isAhead := l.count == 1 && !l.open[0].Last && l.fulfilled(&l.open[0]) // any other fulfilled piece is stale
+	owing := l.count > 0 && !isAhead
+	if !owing {
+		if now <= l.room.start {
+			l.Order.Behind = now
+		}
+		l.spare(head, now)
 	}
-	wanting := c.owing == 0 && l.spare(head, now)
-	if c.task != Nobody {
-		if l.count > 0 {
-			l.pass(0)
+	if c.purpose == forIdleTime {
+		if isAhead {
+			l.pass(0) // an overrun comes before running ahead
 		}
 		return true
 	}
-	if c.takeover = c.ready; l.count == 0 {
-		// Only a piece that would be late otherwise is worth spinning for.
-		c.takeover = min(c.ready, max(max(l.room.start, c.ready)-lead, l.room.from(now, l.room.limit.Spin)))
-	} else if head != nil {
-		c.takeover = l.takeover(head, now)
+	opening := c.ready
+	if l.count == 0 {
+		opening = l.earlyWake(now, lead)
+	} else if owing && head != nil {
+		opening = l.takeover(head, now)
 	}
+	c.until = min(c.until, opening)
 	switch {
-	case head != nil && now >= c.takeover:
-		l.admit(head, c.ready)
+	case head != nil && now >= opening:
+		l.admit(head)
 		return false
-	case c.owing > 0:
+	case owing:
 		l.serve(now, lead)
-	case l.count > 0:
+	case isAhead:
 		return l.runAhead(now)
-	default:
-		c.until = c.takeover
-		if wanting {
-			c.until = min(c.until, now+rest)
-		}
 	}
 	return true
 }
 
-// stale counts the open pieces that are owed time, or finds one to pass.
+// stale finds an open piece to pass, or returns Nobody.
 //
 //go:nosplit
 //go:norace
 func (l *Lane) stale(now time.Duration) int {
-	l.choice.owing = 0
 	for i := range l.count {
 		e := &l.open[i]
-		switch {
-		case l.board.Tasks[e.Task].over(&e.Piece) || now >= l.end(e, now):
-			return i
-		case !l.fulfilled(e):
-			l.choice.owing++
-		case e.Last || l.count > 1:
+		over := l.board.Tasks[e.Task].over(&e.Piece) || now >= l.end(e, now)
+		mayRunAhead := l.count == 1 && !e.Last
+		if over || !mayRunAhead && l.fulfilled(e) {
 			return i
 		}
 	}
@@ -121,29 +107,29 @@ func (l *Lane) stale(now time.Duration) int {
 //go:nosplit
 //go:norace
 func (l *Lane) end(e *entry, now time.Duration) time.Duration {
+	r := &l.room
 	// A long piece takes its CPU further behind than the next one shows. It may
 	// still go on a little, if the CPU has time to sleep that off.
-	r := &l.room
-	little := min(e.End+r.limit.Overhang, r.start-r.short(now, r.furthest))
-	return min(e.bound, max(e.End, little, r.until(now, r.furthest)))
+	overhang := min(e.End+r.limit.Overhang, r.start-r.short(now, r.furthest))
+	withinLimit := max(e.End, overhang, r.until(now, r.furthest))
+	return min(e.bound, withinLimit)
 }
 
-// free reports whether this lane could run the piece's task. If not, it will
-// be woken when that may have changed.
+// free reports whether the piece need not wait for another lane.
 //
 //go:nosplit
 //go:norace
 func (l *Lane) free(p *Piece, now time.Duration) bool {
 	t := l.board.Tasks[p.Task]
-	for asked := false; ; asked = true {
-		if t.follows(p, now) && (p.Task == l.holding || t.held.Load() == forNothing) || t.over(p) {
-			return true
-		}
-		if asked {
-			return false
-		}
-		l.await(t)
-	}
+	return t.follows(p, now) && l.available(p.Task) || t.over(p)
+}
+
+// available reports whether no other lane holds the task.
+//
+//go:nosplit
+//go:norace
+func (l *Lane) available(task int32) bool {
+	return task == l.holding || l.board.Tasks[task].held.Load() == forNothing
 }
 
 // continues reports whether the head only goes on with an open piece.
@@ -151,91 +137,152 @@ func (l *Lane) free(p *Piece, now time.Duration) bool {
 //go:nosplit
 //go:norace
 func (l *Lane) continues(head *Piece, e *entry, now time.Duration) bool {
-	return head.Task == e.Task && head.Job == e.Job && head.turn == e.turn+1 && !e.forfeit && l.board.Tasks[e.Task].follows(&e.Piece, now)
+	isNext := head.Task == e.Task && head.Job == e.Job && head.turn == e.turn+1
+	return isNext && !e.forfeit && l.board.Tasks[e.Task].follows(&e.Piece, now)
 }
 
-// ready returns when the head could start, if no open piece were owed time.
+// ready returns when the head could start, if no open piece were owed time. It
+// has the lane woken if that is up to another one.
 //
 //go:nosplit
 //go:norace
 func (l *Lane) ready(head *Piece, now time.Duration) time.Duration {
 	from := l.room.from(now, l.room.limit.Debt)
-	if i := l.find(head.Task); head.earliest == head.Start || l.count > 0 && from > now ||
-		(i == Nobody || !l.continues(head, &l.open[i], now)) && now >= head.earliest && !l.free(head, now) {
+	cannotBeEarly := head.earliest == head.Start
+	mustSleepFirst := l.count > 0 && from > now
+	if cannotBeEarly || mustSleepFirst {
+		return head.Start
+	}
+	i := l.find(head.Task)
+	goesOn := i != Nobody && l.continues(head, &l.open[i], now)
+	blocked := !goesOn && now >= head.earliest && !l.free(head, now)
+	if blocked {
+		l.await(head, now)
 		return head.Start
 	}
 	return max(head.earliest, from)
 }
 
-// takeover returns when the head is opened, though others are still owed time.
+// earlyWake returns when an idle CPU opens the head. Only a piece that would be
+// late otherwise is worth spinning for.
+//
+//go:nosplit
+//go:norace
+func (l *Lane) earlyWake(now, lead time.Duration) time.Duration {
+	early := max(l.room.start, l.choice.ready) - lead
+	return min(l.choice.ready, max(early, l.room.from(now, l.room.limit.Spin)))
+}
+
+// takeover returns when the head is opened, though the open pieces are still owed
+// time. It has the lane woken if that is up to another one.
 //
 //go:nosplit
 //go:norace
 func (l *Lane) takeover(head *Piece, now time.Duration) time.Duration {
 	at := l.choice.ready
 	for i := range l.count {
-		switch e := &l.open[i]; {
-		case l.fulfilled(e) || l.continues(head, e, now):
-		case head.deadline < e.deadline && l.yields(e, head, now) && (now < head.Start || l.free(head, now)):
-			at = max(at, head.Start)
-		default:
+		e := &l.open[i]
+		if l.continues(head, e, now) {
+			continue
+		}
+		if !l.yields(e, head, now) {
 			return max(at, head.latestStart())
 		}
+		if now >= head.Start && !l.free(head, now) {
+			l.await(head, now)
+			return max(at, head.latestStart())
+		}
+		at = max(at, head.Start)
 	}
 	return at
 }
 
-// yields reports whether the rest of a delayed piece may follow a more urgent head.
+// yields reports whether a delayed piece lets the head start as planned, and
+// follows it with its rest.
 //
-// It may if it could as well end when the head must. The CPU then does the same
-// work in the same time as if the head were pushed back, and no other CPU waits
-// longer. It also may once more is lost than the slack holds. The plan's order
-// then promises nothing, and the earliest deadline first does best.
+// It does so for a more urgent head, if it could as well end when the head must.
+// The CPU then does the same work in the same time as if the head were pushed back,
+// and no other CPU waits longer. It also does once more is lost than the slack holds.
+// The plan's order then promises nothing, and the earliest deadline first does best.
 //
 //go:nosplit
 //go:norace
 func (l *Lane) yields(e *entry, head *Piece, now time.Duration) bool {
-	return head.latest <= e.ahead || now+l.board.Tasks[e.Task].lacks(&e.Piece, e.due) > head.latestStart()
+	moreUrgent := head.deadline < e.deadline
+	canFollow := head.latest <= e.ahead
+	beyondSlack := now+l.board.Tasks[e.Task].lacks(&e.Piece, e.due) > head.latestStart()
+	return moreUrgent && (canFollow || beyondSlack)
 }
 
-// serve chooses the most urgent open piece whose task is free.
+// serve chooses the most urgent open piece whose task is free, until one that is
+// more urgent may be.
 //
 //go:nosplit
 //go:norace
 func (l *Lane) serve(now, lead time.Duration) {
 	c := &l.choice
-	c.until = c.takeover
 	for i := range l.count {
 		e := &l.open[i]
-		if c.until = min(c.until, l.end(e, now)); !l.free(&e.Piece, now) {
-			if now < e.Start+patience {
-				c.until = min(c.until, max(now, e.Start-lead))
-				return
-			}
-			if l.board.Tasks[e.Task].held.Load() == forIdleTime { // its own overrun is in the way
-				e.bound, e.ahead, e.forfeit = min(e.bound, e.End), -turn.Never, true
-				c.until = min(c.until, e.End)
-			}
-			if now < e.latestStart() {
-				c.until = min(c.until, e.latestStart())
-			}
-			continue
+		c.until = min(c.until, l.end(e, now))
+		if l.free(&e.Piece, now) {
+			l.makeUp(i, now)
+			return
 		}
-		t := l.board.Tasks[e.Task]
-		c.task, c.entry, c.job, c.from = e.Task, i, e.Job, max(now, e.from)
-		length := max(t.lacks(&e.Piece, e.due), shortestRound, t.Grain)
-		if t.Sleeps && length > e.trusted+t.Grain {
-			length, c.probing = min(length, max(e.trusted, probe)), e.trusted <= t.Grain
+		l.await(&e.Piece, now)
+		if now < e.Start+patience {
+			c.until = min(c.until, max(now, e.Start-lead))
+			return
 		}
-		until := c.from + length
-		if i > 0 {
-			until = min(until, now+poll)
-		} else if l.count == 1 && !c.probing {
-			until = max(until, l.aheadUntil(e, now))
+		ownOverrunIsInTheWay := l.board.Tasks[e.Task].held.Load() == forIdleTime
+		if ownOverrunIsInTheWay {
+			e.forfeit = true
+			e.bound, e.ahead = min(e.bound, e.End), -turn.Never
+			c.until = min(c.until, e.End)
 		}
-		c.until = min(c.until, until)
-		return
+		if now < e.latestStart() {
+			c.until = min(c.until, e.latestStart())
+		}
 	}
+}
+
+// makeUp chooses an open piece, for as long as its job lacks the time planned so far.
+//
+//go:nosplit
+//go:norace
+func (l *Lane) makeUp(i int, now time.Duration) {
+	c, e := &l.choice, &l.open[i]
+	t := l.board.Tasks[e.Task]
+	c.choose(e, now)
+	length := max(t.lacks(&e.Piece, e.due), shortestRound, t.Grain)
+	mayHaveSlept := t.Sleeps && length > e.trusted+t.Grain
+	if mayHaveSlept {
+		length = min(length, max(e.trusted, probe))
+		c.probing = e.trusted <= t.Grain
+	}
+	until := c.from + length
+	if i > 0 {
+		until = min(until, now+poll) // a more urgent piece waits for its task
+	} else if l.count == 1 && !c.probing {
+		until = max(until, l.aheadUntil(e, now))
+	}
+	c.until = min(c.until, until)
+}
+
+// runAhead chooses the one open piece, which is fulfilled, or else passes it.
+//
+//go:nosplit
+//go:norace
+func (l *Lane) runAhead(now time.Duration) (decided bool) {
+	c, e := &l.choice, &l.open[0]
+	c.choose(e, now)
+	c.until = l.aheadUntil(e, now)
+	worthwhile := c.until-c.from >= l.shortest(e.Task)
+	stopped := e.begun && e.Task != l.holding // going on would add a preemption
+	if !worthwhile || stopped || !l.free(&e.Piece, now) {
+		l.pass(0)
+		return false
+	}
+	return true
 }
 
 // aheadUntil returns how long a piece's job may go on, though nothing is owed to it.
@@ -247,21 +294,20 @@ func (l *Lane) aheadUntil(e *entry, now time.Duration) time.Duration {
 	return min(l.choice.ready, e.ahead, l.choice.from+left, l.room.until(now, l.room.limit.Debt))
 }
 
-// runAhead chooses the one open piece, which is fulfilled, or else passes it.
+// shortest returns the least time worth giving to a task that is owed none.
 //
 //go:nosplit
 //go:norace
-func (l *Lane) runAhead(now time.Duration) bool {
-	c, e := &l.choice, &l.open[0]
+func (l *Lane) shortest(task int32) time.Duration {
+	if task == l.holding {
+		return shortestRound
+	}
+	return shortestTurn
+}
+
+//go:nosplit
+//go:norace
+func (c *choice) choose(e *entry, now time.Duration) {
+	c.purpose, c.task, c.job = forPiece, e.Task, e.Job
 	c.from = max(now, e.from)
-	least := shortestTurn
-	if e.Task == l.holding {
-		least = shortestRound
-	}
-	if c.until = l.aheadUntil(e, now); c.until-c.from < least || e.begun && e.Task != l.holding || !l.free(&e.Piece, now) {
-		l.pass(0)
-		return false
-	}
-	c.task, c.entry, c.job = e.Task, 0, e.Job
-	return true
 }

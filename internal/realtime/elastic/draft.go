@@ -32,18 +32,14 @@ type Draft struct {
 
 type draftLane struct {
 	end, behind time.Duration // of its latest slice, and with its idle time there
-	// In the backward pass: the start, latest start and debt of the next piece.
-	start, latest, debt time.Duration
+	next        *Piece        // in the backward pass
 }
 
 type draftJob struct {
-	last   Piece // the task's latest piece
-	number int   // of that piece, counting those taken
-	given  time.Duration
-	// In the backward pass: the latest start of the task's next piece, and its
-	// start if it is on another CPU.
-	latest, start time.Duration
-	lane          int32
+	last   Piece         // the task's latest piece
+	number int           // of that piece, counting those taken
+	given  time.Duration // to that piece's job so far
+	next   *Piece        // the task's, in the backward pass
 }
 
 // NewDraft returns an empty draft. With timed, it gives pieces no slack.
@@ -73,41 +69,66 @@ func (d *Draft) Add(window planner.Window) error {
 }
 
 func (d *Draft) fits(s planner.Slice, window planner.Window) bool {
-	if s.Task < 0 || s.Task >= len(d.tasks) || s.CPU < 0 || s.CPU >= len(d.lanes) || s.Job < 0 {
+	knownTask := 0 <= s.Task && s.Task < len(d.tasks)
+	knownCPU := 0 <= s.CPU && s.CPU < len(d.lanes)
+	if !knownTask || !knownCPU {
 		return false
 	}
 	task := d.tasks[s.Task]
-	return s.Job < task.Jobs(s.Start+1) && s.Start >= max(window.Start, d.lanes[s.CPU].end, d.jobs[s.Task].last.End) &&
-		s.Start < s.End && s.End <= min(window.End, task.Release(s.Job)+task.Deadline)
+	released := 0 <= s.Job && s.Job < task.Jobs(s.Start+1)
+	inWindow := window.Start <= s.Start && s.Start < s.End && s.End <= window.End
+	overlaps := s.Start < max(d.lanes[s.CPU].end, d.jobs[s.Task].last.End)
+	return released && inWindow && !overlaps && s.End <= task.Release(s.Job)+task.Deadline
 }
 
+// addSlice lengthens the task's latest piece, or else a new one, by the slice.
 func (d *Draft) addSlice(s planner.Slice) {
-	task, job, lane := d.tasks[s.Task], &d.jobs[s.Task], &d.lanes[s.CPU]
+	job, lane := &d.jobs[s.Task], &d.lanes[s.CPU]
 	p := &job.last
-	sameJob, sameLane := p.End > 0 && p.Job == s.Job, int(p.lane) == s.CPU
-	if !sameJob || !sameLane || p.End != s.Start || job.number < d.taken {
-		if p.End > 0 {
-			p.turn++
-		}
-		if p.Index++; !sameJob {
-			p.Piece, job.given = turn.Piece{Task: int32(s.Task), Job: s.Job}, 0
-			p.earliest, p.full = task.Release(s.Job), time.Duration(s.Job+1)*task.Budget
-			p.deadline = p.earliest + task.Deadline
-		} else if !sameLane {
-			p.Moves++
-		}
-		p.behind = d.limit.after(lane.behind, s.Start-lane.end, 0)
-		p.Start, p.lane, job.number = s.Start, int32(s.CPU), d.taken+len(d.pieces)
-		d.pieces = append(d.pieces, Piece{})
+	abuts := p.End > 0 && p.End == s.Start && p.Job == s.Job && int(p.lane) == s.CPU
+	taken := job.number < d.taken
+	if !abuts || taken {
+		d.begin(s)
 	}
 	job.given += s.End - s.Start
-	p.End, p.Last, p.due = s.End, job.given >= task.Budget-rounding.Loss(int64(p.Index)+1), p.full
-	if !p.Last {
-		p.due -= task.Budget - job.given
+	left := d.tasks[s.Task].Budget - job.given
+	p.End = s.End
+	p.Last = left <= rounding.Loss(int64(p.Index)+1)
+	p.due = p.full - left
+	if p.Last {
+		p.due = p.full
 	}
 	d.pieces[job.number-d.taken] = *p
+
 	lane.behind = d.limit.after(lane.behind, s.Start-lane.end, s.End-s.Start)
-	lane.end, d.debt = s.End, max(d.debt, lane.behind)
+	lane.end = s.End
+	d.debt = max(d.debt, lane.behind)
+}
+
+// begin makes the task's latest piece a new one, which starts with the slice.
+func (d *Draft) begin(s planner.Slice) {
+	task, job, lane := &d.tasks[s.Task], &d.jobs[s.Task], &d.lanes[s.CPU]
+	p := &job.last
+	firstOfTask := p.End == 0
+	if !firstOfTask {
+		p.turn++
+	}
+	if firstOfTask || p.Job != s.Job {
+		p.Piece = turn.Piece{Task: int32(s.Task), Job: s.Job}
+		p.earliest = task.Release(s.Job)
+		p.deadline = p.earliest + task.Deadline
+		p.full = time.Duration(s.Job+1) * task.Budget
+		job.given = 0
+	} else {
+		p.Index++
+		if int(p.lane) != s.CPU {
+			p.Moves++
+		}
+	}
+	p.Start, p.lane = s.Start, int32(s.CPU)
+	p.behind = d.limit.after(lane.behind, s.Start-lane.end, 0)
+	job.number = d.taken + len(d.pieces)
+	d.pieces = append(d.pieces, *p)
 }
 
 // Settled returns the time before which every piece can be taken.
@@ -130,11 +151,18 @@ func (d *Draft) Take(horizon time.Duration, offer func(lane int, piece *Piece) b
 	if d.settled > 0 {
 		d.bind(complete)
 	}
-	count := 0
-	for count < d.settled && (d.pieces[count].Start >= horizon || offer(int(d.pieces[count].lane), &d.pieces[count])) {
-		count++
+	for d.settled > 0 {
+		p := &d.pieces[0]
+		if p.Start < horizon {
+			accepted := offer(int(p.lane), p)
+			if !accepted {
+				break
+			}
+		}
+		d.pieces = d.pieces[1:]
+		d.settled--
+		d.taken++
 	}
-	d.pieces, d.taken, d.settled = d.pieces[count:], d.taken+count, d.settled-count
 	if complete && len(d.pieces) == 0 {
 		return turn.Never
 	}
@@ -144,29 +172,32 @@ func (d *Draft) Take(horizon time.Duration, offer func(lane int, piece *Piece) b
 // bind works out the bounds, from the last piece back. A later pass can only
 // widen them, so they agree with those of the pieces already taken.
 func (d *Draft) bind(complete bool) {
-	beyond, debt := d.planned, d.debt
+	// One piece stands for all that is not planned yet. It has no slack.
+	beyond := &Piece{latest: d.planned, debt: d.debt, lane: -1}
 	if complete {
-		beyond, debt = turn.Never, 0
+		beyond.latest, beyond.debt = turn.Never, 0
 	}
+	beyond.Start, beyond.End = beyond.latest, beyond.latest
 	for i := range d.lanes {
-		lane := &d.lanes[i]
-		lane.start, lane.latest, lane.debt = d.planned, beyond, debt
+		d.lanes[i].next = beyond
 	}
 	for i := range d.pieces {
-		job := &d.jobs[d.pieces[i].Task]
-		job.latest, job.start, job.lane = beyond, beyond, -1
+		d.jobs[d.pieces[i].Task].next = beyond
 	}
 	for i := len(d.pieces) - 1; i >= 0; i-- {
 		p := &d.pieces[i]
 		lane, job := &d.lanes[p.lane], &d.jobs[p.Task]
-		if p.bound = min(p.deadline, job.latest); d.timed {
+		p.bound = min(p.deadline, job.next.latestStart())
+		if d.timed {
 			p.earliest, p.bound = p.Start, p.End
 		}
-		if p.latest, p.ahead = min(p.bound, lane.latest), p.bound; job.lane != p.lane {
-			p.ahead = min(p.bound, job.start)
+		p.latest = min(p.bound, lane.next.latestStart())
+		p.ahead = p.bound
+		if job.next.lane != p.lane {
+			p.ahead = min(p.bound, job.next.Start) // no other CPU is to wait for a job that runs ahead
 		}
-		p.debt = d.limit.after(lane.debt, lane.start-p.End, p.End-p.Start)
-		lane.start, lane.latest, lane.debt = p.Start, p.latestStart(), p.debt
-		job.latest, job.start, job.lane = p.latestStart(), p.Start, p.lane
+		idle := min(lane.next.Start, d.planned) - p.End
+		p.debt = d.limit.after(lane.next.debt, idle, p.End-p.Start)
+		lane.next, job.next = p, p
 	}
 }

@@ -11,8 +11,7 @@ import (
 )
 
 // drafted returns the pieces of a whole plan on two CPUs.
-func drafted(t *testing.T, tasks []planner.Admitted, plan ...planner.Slice) (pieces []Piece) {
-	t.Helper()
+func drafted(t require.TestingT, tasks []planner.Admitted, plan ...planner.Slice) (pieces []Piece) {
 	draft := NewDraft(tasks, 2, Limit{}, false)
 	require.NoError(t, draft.Add(planner.Window{End: 10 * ms, Slices: plan}))
 	frontier := draft.Take(10*ms, func(_ int, piece *Piece) bool {

@@ -31,17 +31,27 @@ type Order struct {
 	Exhausted bool
 }
 
+// decider is a lane. Being an interface gives a decision a stack allowance of its own.
+type decider interface {
+	decide(now, lead time.Duration) (decided bool)
+}
+
+// round is the part of a turn since the lane last decided.
+type round struct {
+	began   time.Duration
+	used    time.Duration // the CPU time of the turn before it
+	probing bool
+}
+
 // Lane applies the rule on one CPU. Offer and Promise belong to the planner's
 // thread. The rest is detached code, for the lane's host or, during a turn, for
 // the worker to which the host has lent it.
 type Lane struct {
 	Order Order
 
-	board   *Board
-	host    Host
-	decider interface {
-		decide(now, lead time.Duration) bool
-	} // itself, with a stack allowance of its own
+	board    *Board
+	host     Host
+	decider  decider
 	bit      int64
 	pieces   ring
 	frontier detached.Instant // no piece still to come starts earlier
@@ -52,10 +62,8 @@ type Lane struct {
 	open      [mostOpen]entry
 	count     int
 	choice    choice
-	holding   int32         // the task whose turn it is, or Nobody
-	used      time.Duration // in that turn, as last told
-	round     time.Duration // when that was
-	probing   bool
+	holding   int32 // the task whose turn it is, or Nobody
+	round     round
 	offered   bool // a job has come to want idle time
 	nextSpare int  // whom to ask first, so that overrunning tasks take turns
 }
@@ -93,32 +101,56 @@ func (l *Lane) Overdue(by time.Duration) bool {
 //go:nosplit
 //go:norace
 func (l *Lane) Next(now, slept, lead time.Duration) {
-	l.room.pass(now, slept)
-	for !l.decider.decide(now, lead) {
-		continue
-	}
+	l.choose(now, slept, lead)
 	order, c := &l.Order, &l.choice
-	order.Piece.Task, order.From, order.Until, order.Exhausted = Nobody, c.from, c.until, false
-	order.Punctual = c.ready > c.from && c.until >= c.ready
+	order.Piece.Task = Nobody
+	order.From, order.Until = c.from, c.until
+	order.Punctual = c.from < c.ready && c.ready <= c.until
+	order.Exhausted = false
+	if c.task != Nobody {
+		l.hold(now)
+	}
+	l.holding = order.Piece.Task
+	l.round = round{began: c.from, probing: c.probing}
+	givesIdleTime := l.holding != Nobody && c.purpose == forIdleTime
+	if l.offered && !givesIdleTime {
+		l.wake(^l.bit) // another lane may have some
+	}
+	l.offered = false
+}
+
+// choose brings the choice up to date.
+//
+//go:nosplit
+//go:norace
+func (l *Lane) choose(now, slept, lead time.Duration) {
+	l.room.advance(now, slept)
+	for decided := false; !decided; {
+		decided = l.decider.decide(now, lead)
+	}
+}
+
+// hold takes the chosen task and puts it in the Order, unless another lane was quicker.
+//
+//go:nosplit
+//go:norace
+func (l *Lane) hold(now time.Duration) {
+	order, c := &l.Order, &l.choice
+	won := l.board.Tasks[c.task].held.CompareAndSwap(forNothing, c.purpose)
 	switch {
-	case c.task == Nobody:
-	case !l.board.Tasks[c.task].held.CompareAndSwap(forNothing, c.purpose()):
+	case !won:
 		order.Until = now
-	case c.entry == Nobody:
+	case c.purpose == forIdleTime:
 		order.Piece, order.Kind = turn.Piece{Task: c.task, Job: c.job}, turn.Spare
 		l.nextSpare = int(c.task) + 1
 	default:
-		e := &l.open[c.entry]
-		if order.Piece, order.Kind = e.shown, turn.Planned; e.begun {
+		e := &l.open[l.find(c.task)]
+		order.Piece, order.Kind = e.shown, turn.Planned
+		if e.begun {
 			order.Kind = turn.Resumed
 		}
 		e.begun = true
 	}
-	l.holding, l.used, l.round, l.probing = order.Piece.Task, 0, c.from, c.probing
-	if l.offered && (l.holding == Nobody || c.entry != Nobody) {
-		l.wake(^l.bit)
-	}
-	l.offered = false
 }
 
 // Prolong moves the Order's Until and reports true, if the job whose turn has
@@ -129,19 +161,18 @@ func (l *Lane) Next(now, slept, lead time.Duration) {
 func (l *Lane) Prolong(now, used time.Duration) bool {
 	l.credit(now, used)
 	now = max(now, l.Order.Until) // a timer may be set early, as timers fire late
-	l.room.pass(now, 0)
-	for !l.decider.decide(now, 0) {
-		continue
-	}
+	l.choose(now, 0, 0)
 	c := &l.choice
-	if c.task != l.holding || c.job != l.Order.Piece.Job || c.from > now {
+	sameJob := c.task == l.holding && c.job == l.Order.Piece.Job
+	if !sameJob || c.from > now {
 		return false
 	}
-	if c.entry != Nobody {
-		l.open[c.entry].begun = true
+	if c.purpose == forPiece {
+		l.open[l.find(c.task)].begun = true
 	}
-	l.board.Tasks[c.task].held.Swap(c.purpose())
-	l.Order.Until, l.probing = c.until, c.probing
+	l.board.Tasks[c.task].held.Swap(c.purpose)
+	l.Order.Until = c.until
+	l.round.probing = c.probing
 	return true
 }
 
@@ -152,13 +183,17 @@ func (l *Lane) Prolong(now, used time.Duration) bool {
 //go:norace
 func (l *Lane) Finish(now, used time.Duration, useless bool) {
 	l.credit(now, used)
-	t, now := l.board.Tasks[l.holding], max(now, l.round)
-	if i := l.find(l.holding); i != Nobody {
-		if e := &l.open[i]; useless || now >= e.bound || e.Last && l.fulfilled(e) {
-			l.pass(i)
+	i := l.find(l.holding)
+	if i == Nobody {
+		if useless {
+			l.board.Tasks[l.holding].spareUntil.Store(-turn.Never)
 		}
-	} else if useless {
-		t.spareUntil.Store(-turn.Never)
+		return
+	}
+	e := &l.open[i]
+	hadBudget := e.Last && l.fulfilled(e)
+	if useless || hadBudget || now >= e.bound {
+		l.pass(i)
 	}
 }
 
@@ -187,32 +222,44 @@ func (l *Lane) Abandon(horizon time.Duration) {
 	}
 }
 
-// credit counts what the job has used since the last call.
+// awakeShare is the part of a probe that a job must use to count as awake. It is
+// as low as a quarter because waking the job takes much of so short a time.
+const awakeShare = 4
+
+// credit ends a round, and counts what the job has used in it.
 //
 //go:nosplit
 //go:norace
 func (l *Lane) credit(now, used time.Duration) {
-	gained, granted := max(0, used-l.used), l.Order.Until-l.round
-	l.used, l.round = used, now
+	ended := l.round
+	l.round = round{began: now, used: used}
+	granted := l.Order.Until - ended.began
+	gained := max(0, used-ended.used)
 	i := l.find(l.holding)
-	if i == Nobody || l.open[i].Job != l.Order.Piece.Job || granted <= 0 {
+	inPiece := i != Nobody && l.open[i].Job == l.Order.Piece.Job
+	if !inPiece || granted <= 0 {
 		return
 	}
 	e, t := &l.open[i], l.board.Tasks[l.holding]
-	t.got.Postpone(e.full - max(0, t.lacks(&e.Piece, e.full)-gained))
-	l.Order.Exhausted = e.Last && l.fulfilled(e) || t.lacks(&e.Piece, e.full) <= 0
+	left := max(0, t.lacks(&e.Piece, e.full)-gained)
+	t.got.Postpone(e.full - left)
+	l.Order.Exhausted = left == 0 || e.Last && l.fulfilled(e)
+	awake := awakeShare*gained >= granted
+	// A probe that ends late by half its length may have had no CPU.
+	hadCPU := now < l.Order.Until+probe/2
 	switch {
-	case !l.probing:
+	case !ended.probing:
 		e.trusted -= granted
-	case 4*gained >= granted:
+	case awake:
 		e.trusted = t.lacks(&e.Piece, e.due)
-	case now < l.Order.Until+probe/2: // the CPU was there, so the job is asleep
+	case hadCPU: // so the job is asleep, and that time is not made up
 		t.got.Postpone(e.due)
 		e.ahead = -turn.Never
 	}
-	l.probing = false
 }
 
+// notify wakes the lanes that await the task.
+//
 //go:nosplit
 //go:norace
 func (l *Lane) notify(t *Task) {
@@ -231,12 +278,17 @@ func (l *Lane) wake(lanes int64) {
 	}
 }
 
-// await asks to be woken when the task is released, or one of its pieces passed.
+// await has the lane woken when a piece that is not free may have become so.
 //
 //go:nosplit
 //go:norace
-func (l *Lane) await(t *Task) {
-	for old := t.waiters.Load(); old&l.bit == 0 && !t.waiters.CompareAndSwap(old, old|l.bit); {
-		old = t.waiters.Load()
+func (l *Lane) await(p *Piece, now time.Duration) {
+	waiters := &l.board.Tasks[p.Task].waiters
+	for listed := false; !listed; {
+		old := waiters.Load()
+		listed = old&l.bit != 0 || waiters.CompareAndSwap(old, old|l.bit)
+	}
+	if l.free(p, now) {
+		l.host.Wake() // the other lane was done before it could see the request
 	}
 }

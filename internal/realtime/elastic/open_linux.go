@@ -34,6 +34,8 @@ func (l *Lane) head() *Piece {
 	}
 }
 
+// find returns the place of the task's open piece, or Nobody. It has at most one.
+//
 //go:nosplit
 //go:norace
 func (l *Lane) find(task int32) int {
@@ -45,20 +47,23 @@ func (l *Lane) find(task int32) int {
 	return Nobody
 }
 
+// fulfilled reports whether the piece's job has had the CPU time planned so far.
+//
 //go:nosplit
 //go:norace
 func (l *Lane) fulfilled(e *entry) bool {
 	t := l.board.Tasks[e.Task]
 	lacks := t.lacks(&e.Piece, e.due)
-	return lacks <= 0 || lacks <= t.Grain && (!e.Last || t.Capped)
+	mayFallShort := !e.Last || t.Capped // a later piece makes up for it, or a cap is not to be exceeded
+	return lacks <= 0 || mayFallShort && lacks <= t.Grain
 }
 
-// admit opens the head of the ring, which may start at the given time. It takes
+// admit opens the head of the ring, which may start once it is ready. It takes
 // the place of its task's open piece, whose job still lacks what it lacked.
 //
 //go:nosplit
 //go:norace
-func (l *Lane) admit(head *Piece, from time.Duration) {
+func (l *Lane) admit(head *Piece) {
 	at := l.find(head.Task)
 	if at != Nobody && l.open[at].Job == head.Job {
 		e := &l.open[at]
@@ -66,7 +71,8 @@ func (l *Lane) admit(head *Piece, from time.Duration) {
 		if e.begun {
 			e.shown, e.begun = head.Piece, false
 		}
-		e.Piece, e.trusted = *head, max(0, e.trusted)+head.End-head.Start
+		e.Piece = *head
+		e.trusted = max(0, e.trusted) + head.End - head.Start
 		l.pieces.head.Increment()
 		return
 	}
@@ -78,8 +84,10 @@ func (l *Lane) admit(head *Piece, from time.Duration) {
 	for at = l.count; at > 0 && l.open[at-1].deadline > head.deadline; at-- {
 		l.open[at] = l.open[at-1]
 	}
-	e := &l.open[at]
-	e.Piece, e.shown, e.from, e.trusted = *head, head.Piece, from, head.End-head.Start
+	e := &l.open[at] // a literal would take too much of the stack
+	e.Piece, e.shown = *head, head.Piece
+	e.from = l.choice.ready
+	e.trusted = head.End - head.Start
 	e.begun, e.forfeit = false, false
 	l.count++
 	l.pieces.head.Increment()
@@ -110,10 +118,12 @@ func (l *Lane) pass(i int) {
 	if e.forfeit {
 		t.got.Postpone(e.due)
 	}
-	if t.passed.Raise(e.turn + 1); e.Task != l.holding {
+	t.passed.Raise(e.turn + 1)
+	if e.Task != l.holding {
 		l.notify(t)
 	}
-	for l.count--; i < l.count; i++ {
+	l.count--
+	for ; i < l.count; i++ {
 		l.open[i] = l.open[i+1]
 	}
 }

@@ -23,20 +23,22 @@ type room struct {
 //go:nosplit
 //go:norace
 func (r *room) expect(head *Piece, frontier time.Duration) {
-	if r.start, r.debt, r.furthest = frontier, r.limit.Debt, r.limit.Debt; head != nil {
-		r.start, r.debt, r.furthest = head.Start, head.debt, max(r.limit.Debt, head.behind+head.debt)
+	r.start, r.debt = frontier, r.limit.Debt
+	planned := r.limit.Debt
+	if head != nil {
+		r.start, r.debt = head.Start, head.debt
+		planned = max(planned, head.behind+head.debt)
 	}
-	r.furthest += r.limit.Headroom
+	r.furthest = planned + r.limit.Headroom
 }
 
-// pass lets time go by, of which the CPU slept for the given part.
+// advance lets time go by, of which the CPU slept for the given part.
 //
 //go:nosplit
 //go:norace
-func (r *room) pass(now, slept time.Duration) {
-	if now > r.reached {
-		r.behind, r.reached = r.behind+r.limit.of(now-r.reached), now
-	}
+func (r *room) advance(now, slept time.Duration) {
+	r.behind += r.limit.of(max(0, now-r.reached))
+	r.reached = max(r.reached, now)
 	r.behind = max(0, min(r.behind-slept, r.limit.Most))
 }
 
@@ -68,6 +70,8 @@ func (r *room) from(now, behind time.Duration) time.Duration {
 	if r.limit.Share == 0 || r.short(now, behind) <= 0 {
 		return -turn.Never
 	}
-	// Going to sleep costs time too, and idle time cannot be saved up.
-	return min(r.start, max(now+r.short(now, behind)+shortestTurn, r.start-r.limit.lasts(behind-r.debt)+shortestTurn))
+	caughtUp := now + r.short(now, behind)
+	earliest := r.start - r.limit.lasts(behind-r.debt) // idle time cannot be saved up
+	// Going to sleep costs time too.
+	return min(r.start, max(caughtUp, earliest)+shortestTurn)
 }

@@ -2,16 +2,20 @@ package elastic
 
 import "time"
 
-// spare chooses a job whose plan has run out, if there is idle time for it. It
-// reports whether any job wants idle time.
+// slackPerDoubt leaves a piece most of its slack for real delays.
+const slackPerDoubt = 4
+
+// spare chooses a job that has had its budget, if there is idle time for it. If
+// one wants some and gets none, the lane looks again after a rest.
 //
 //go:nosplit
 //go:norace
-func (l *Lane) spare(head *Piece, now time.Duration) (wanting bool) {
+func (l *Lane) spare(head *Piece, now time.Duration) {
 	if now >= l.board.wanted.Load() {
-		return false
+		return
 	}
-	c, room := &l.choice, l.room.until(now, l.room.limit.Debt)
+	c := &l.choice
+	withinLimit := l.room.until(now, l.room.limit.Debt)
 	for i := range l.board.Tasks {
 		task := int32((l.nextSpare + i) % len(l.board.Tasks))
 		t := l.board.Tasks[task]
@@ -19,22 +23,23 @@ func (l *Lane) spare(head *Piece, now time.Duration) (wanting bool) {
 		if now >= end || t.Job.Load() > job {
 			continue
 		}
-		wanting = true
 		until := c.ready
 		if head != nil && end < head.deadline {
 			until = l.spareBefore(head)
 		}
-		least := shortestRound
 		if task != l.holding {
-			until, least = until-patience, shortestTurn // the next piece is not to pay for the switch
+			until -= patience // the next piece is not to pay for the switch
 		}
 		until = min(until, end)
-		if min(until, room)-now >= least && room >= min(until, now+rest) && (task == l.holding || t.held.Load() == forNothing) {
-			c.task, c.job, c.until = task, job, min(until, room)
-			return true
+		worthwhile := min(until, withinLimit)-now >= l.shortest(task)
+		rested := withinLimit >= min(until, now+rest)
+		if worthwhile && rested && l.available(task) {
+			c.purpose, c.task, c.job = forIdleTime, task, job
+			c.until = min(until, withinLimit)
+			return
 		}
+		c.until = now + rest
 	}
-	return wanting
 }
 
 // spareBefore returns how long a more urgent job that has had its budget may keep
@@ -44,7 +49,7 @@ func (l *Lane) spare(head *Piece, now time.Duration) (wanting bool) {
 //go:nosplit
 //go:norace
 func (l *Lane) spareBefore(head *Piece) time.Duration {
-	until := max(head.Start, head.End-max(0, l.board.Tasks[head.Task].lacks(head, head.due)))
-	doubt := min(l.board.Doubt, (head.latest-head.End)/4)
-	return max(until, head.Start+doubt)
+	lacks := max(0, l.board.Tasks[head.Task].lacks(head, head.due))
+	doubt := min(l.board.Doubt, (head.latest-head.End)/slackPerDoubt)
+	return max(head.Start, head.End-lacks, head.Start+doubt)
 }
