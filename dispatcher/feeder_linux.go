@@ -1,19 +1,21 @@
 package dispatcher
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/measure/tally"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
+	"github.com/fnedf/fnedf/internal/realtime/planned"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/report"
 )
 
 const (
@@ -23,41 +25,49 @@ const (
 	feedInterval = 50 * time.Millisecond
 )
 
-// feeder keeps the dispatchers supplied with the plan's pieces.
+// feeder keeps the dispatchers supplied with the plan's pieces, and the tally with its windows.
 type feeder struct {
-	plan   Plan
-	engine *engine.Engine
-	draft  *elastic.Draft
-	unsent []time.Duration // the starts of windows with a piece yet to hand over
-	late   atomic.Int64
-	// withheld keeps the pieces back, while the plan may yet be replaced.
-	withheld bool
+	config  *Config
+	engine  *engine.Engine
+	way     *planned.Way
+	limit   elastic.Limit
+	draft   *elastic.Draft
+	priming time.Duration   // how long planning the start of the run took
+	unsent  []time.Duration // the starts of windows with a piece yet to hand over
+	tally   *tally.Tally    // the reader's
 
 	mu        sync.Mutex
 	windows   []planner.Window // for the tally, once their time has passed
-	latePlans []latePlan
+	latePlans []turn.Span      // from when one was due until it came
+	late      int64            // windows
 	err       error
 }
 
-type latePlan struct{ due, came time.Duration }
-
-func newFeeder(config *Config, e *engine.Engine, limit elastic.Limit) *feeder {
-	draft := elastic.NewDraft(config.admitted(), config.CPUs.Len(), limit, config.Dispatch == Timed)
-	return &feeder{plan: config.Plan, engine: e, draft: draft, withheld: config.hasTimers()}
-}
-
-// prime plans the start of the run, and refuses a planner that could not keep up.
-func (f *feeder) prime(ctx context.Context, horizon time.Duration) error {
+// prime plans the start of the run afresh, and refuses a planner that could not keep up.
+// It hands nothing over, since the plan may yet be replaced.
+func (f *feeder) prime(ctx context.Context) error {
 	const patience = 2 * time.Second // for costs that come only once
-	began := detached.OwnClock.Read()
-	err := f.advance(lead, horizon, func() time.Duration { return -1 }, func() error {
-		if spent, planned := detached.OwnClock.Read()-began, f.draft.Planned(); spent > patience+planned {
+	f.draft = elastic.NewDraft(f.config.admitted(), f.config.CPUs.Len(), f.limit, f.config.Dispatch == Timed)
+	f.unsent, f.windows = nil, nil
+	began, used := detached.Now(), detached.OwnClock.Read()
+	for f.short(lead, f.config.horizon()) && ctx.Err() == nil {
+		if spent, planned := detached.OwnClock.Read()-used, f.draft.Planned(); spent > patience+planned {
 			return option.Errorf("%w: planning its first %v took %v, so the planner cannot keep up: use longer periods, or %s fn-clustered",
 				planner.ErrInadmissible, planned, spent.Round(time.Millisecond), option.Policy)
 		}
-		return ctx.Err()
-	})
-	return cmp.Or(err, ctx.Err())
+		if err := f.planWindow(); err != nil {
+			return err
+		}
+	}
+	f.priming = detached.Now() - began
+	return ctx.Err()
+}
+
+// begin hands over the start of the plan.
+func (f *feeder) begin() {
+	f.tally = tally.New(f.config.admitted(), f.config.CPUs.CPUs(), f.config.Observer.Simulated)
+	f.send(f.config.horizon(), -turn.Never)
+	f.way.Arrange()
 }
 
 // feed keeps ahead of the run until stop is closed. It then plans what is left
@@ -65,47 +75,44 @@ func (f *feeder) prime(ctx context.Context, horizon time.Duration) error {
 func (f *feeder) feed(stop <-chan struct{}) {
 	ticker := time.NewTicker(feedInterval)
 	defer ticker.Stop()
-	for stopped := false; !stopped; {
+	var err error
+	for stopped := false; !stopped && err == nil; {
 		select {
 		case <-stop:
 			stopped = true
 		case <-ticker.C:
 		}
-		if err := f.advance(f.engine.Now()+lead, f.engine.Horizon(), f.engine.Now, func() error { return nil }); err != nil {
-			f.mu.Lock()
-			f.err = err
-			f.mu.Unlock()
-			return
-		}
+		err = f.advance(f.engine.Now() + lead)
 	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.err = err
 }
 
-// advance hands over every piece that starts before target, unless check fails
-// between two windows.
-func (f *feeder) advance(target, horizon time.Duration, now func() time.Duration, check func() error) error {
-	defer func() { f.send(horizon, now()) }()
-	for batch := f.draft.Settled(); f.draft.Settled() < target && f.draft.Planned() < horizon; {
-		if err := check(); err != nil {
-			return err
+// advance hands over every piece that starts before target.
+func (f *feeder) advance(target time.Duration) (err error) {
+	for more := true; more; more = err == nil && f.short(target, f.engine.Horizon()) {
+		// A planner that is catching up hands over in batches, each more than a tick's worth.
+		for batch := min(target, f.draft.Settled()+2*feedInterval); err == nil && f.short(batch, f.engine.Horizon()); {
+			err = f.planWindow()
 		}
-		window, err := f.plan.Next()
-		if err == nil {
-			err = f.add(window)
-		}
-		if err != nil {
-			return fmt.Errorf("plan from %v: %w", f.draft.Planned(), err)
-		}
-		if horizon = min(horizon, f.engine.Horizon()); f.draft.Settled() >= batch+2*feedInterval { // it is catching up
-			batch = f.draft.Settled()
-			f.send(horizon, now())
-		}
+		f.send(f.engine.Horizon(), f.engine.Now())
 	}
-	return nil
+	return err
 }
 
-func (f *feeder) add(window planner.Window) error {
-	if err := f.draft.Add(window); err != nil {
-		return err
+// short reports whether more must be planned, before every piece that starts before target can be handed over.
+func (f *feeder) short(target, horizon time.Duration) bool {
+	return f.draft.Settled() < target && f.draft.Planned() < horizon
+}
+
+func (f *feeder) planWindow() error {
+	window, err := f.config.Plan.Next()
+	if err == nil {
+		err = f.draft.Add(window)
+	}
+	if err != nil {
+		return fmt.Errorf("plan from %v: %w", f.draft.Planned(), err)
 	}
 	f.unsent = append(f.unsent, window.Start)
 	window.Slices, window.Networks = slices.Clone(window.Slices), nil
@@ -116,42 +123,67 @@ func (f *feeder) add(window planner.Window) error {
 }
 
 func (f *feeder) send(horizon, now time.Duration) {
-	if f.withheld {
-		return
-	}
-	sent := f.draft.Take(horizon, f.engine.Offer)
-	f.engine.Promise(sent)
-	if len(f.unsent) > 0 && f.unsent[0] < sent {
-		f.countLate(sent, horizon, now)
-	}
-}
-
-func (f *feeder) countLate(sent, horizon, now time.Duration) {
-	if due := f.unsent[0]; due < now {
-		f.mu.Lock()
-		if last := len(f.latePlans) - 1; last >= 0 && f.latePlans[last].came >= due {
-			f.latePlans[last].came = now
-		} else {
-			f.latePlans = append(f.latePlans, latePlan{due: due, came: now})
-		}
-		f.mu.Unlock()
-	}
-	for ; len(f.unsent) > 0 && f.unsent[0] < sent; f.unsent = f.unsent[1:] {
-		if f.unsent[0] < min(now, horizon) {
-			f.late.Add(1)
-		}
-	}
-}
-
-// collect takes the windows that end by the given time, and the late plans.
-func (f *feeder) collect(until time.Duration) (windows []planner.Window, late []latePlan, err error) {
+	sent := f.draft.Take(horizon, f.way.Offer)
+	f.way.Promise(sent)
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	for ; len(f.unsent) > 0 && f.unsent[0] < sent; f.unsent = f.unsent[1:] {
+		due, last := f.unsent[0], len(f.latePlans)-1
+		if due >= min(now, horizon) {
+			continue
+		}
+		f.late++
+		if last >= 0 && f.latePlans[last].To >= due {
+			f.latePlans[last].To = now
+		} else {
+			f.latePlans = append(f.latePlans, turn.Span{From: due, To: now})
+		}
+	}
+}
+
+// collect tallies the windows that end by the given time, and tells of the plans that came late.
+func (f *feeder) collect(until time.Duration, latePlan func(due, came time.Duration)) error {
+	f.mu.Lock()
 	over := 0
 	for over < len(f.windows) && f.windows[over].End <= until {
 		over++
 	}
-	windows, f.windows = f.windows[:over:over], f.windows[over:]
-	late, f.latePlans = f.latePlans, nil
-	return windows, late, f.err
+	windows, late, err := f.windows[:over], f.latePlans, f.err
+	f.windows, f.latePlans = f.windows[over:], nil
+	f.mu.Unlock()
+	for _, window := range windows {
+		f.tally.Add(window, f.engine.Horizon())
+	}
+	for _, span := range late {
+		latePlan(span.From, span.To)
+	}
+	return err
+}
+
+// finish gives the report its simulated side.
+func (f *feeder) finish(result *report.Report, horizon time.Duration) {
+	if f.draft.Planned() < horizon { // the plan failed
+		f.tally.Add(planner.Window{Start: f.draft.Planned(), End: horizon}, horizon)
+	}
+	result.Simulated, result.Planner = f.tally.Finish(horizon)
+	f.describe(result.Planner)
+}
+
+// soFar is finish for a run that goes on. The tally waits for the end of a window,
+// so the ledger can have seen more happen as planned.
+func (f *feeder) soFar(result *report.Report, seen planner.Counts) {
+	result.Simulated, result.Planner = f.tally.SoFar()
+	counts := &result.Simulated.Counts
+	counts.Preemptions = max(counts.Preemptions, seen.Preemptions)
+	counts.Migrations = max(counts.Migrations, seen.Migrations)
+	f.describe(result.Planner)
+}
+
+func (f *feeder) describe(p *report.Planner) {
+	if own := f.config.PlannerCPU; own.Len() > 0 {
+		p.CPU = &own.CPUs()[0]
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	p.Late = f.late
 }

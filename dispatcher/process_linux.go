@@ -1,10 +1,12 @@
 package dispatcher
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"os"
 	"runtime"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -12,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
 )
@@ -58,6 +61,33 @@ func (h *helper) used() time.Duration {
 	return h.ended - h.began
 }
 
+// takeOverProcess readies this process for the run.
+func (r *run) takeOverProcess(context.Context) error {
+	output, closeOutput, err := asFile(r.Output)
+	if err != nil {
+		return err
+	}
+	r.output = output
+	r.cleanups = append(r.cleanups, closeOutput)
+	functions := slices.DeleteFunc(slices.Clone(r.Tasks), func(t Task) bool { return !kind.Of(t.Work).Blocks || kind.Of(t.Work).Program })
+	if extra := min(len(functions), maxExtraProcs); extra > 0 {
+		addProcs(extra)
+		r.cleanups = append(r.cleanups, func() { addProcs(-extra) })
+	}
+	if r.PlannerCPU.Len() == 0 {
+		return nil
+	}
+	if err := thread.Try(func() error { return affinity.Pin(0, r.PlannerCPU) }); err != nil || !r.Exclusive {
+		return err
+	}
+	before, err := affinity.Get(os.Getpid())
+	if err != nil {
+		return err
+	}
+	r.cleanups = append(r.cleanups, func() { _ = confine(before) }) // it has just worked
+	return confine(r.PlannerCPU)
+}
+
 // confine moves every thread of the process, and so all that they start, to
 // the given CPUs. It looks again until it finds no new one.
 func confine(cpus affinity.Set) error {
@@ -72,7 +102,8 @@ func confine(cpus affinity.Set) error {
 			// Under another PID namespace's /proc, an id may be a stranger's.
 			if id, err := strconv.Atoi(entry.Name()); err == nil && !moved[id] && unix.Tgkill(os.Getpid(), id, 0) == nil {
 				_ = affinity.Pin(id, cpus) // it may just have ended
-				moved[id], found = true, true
+				moved[id] = true
+				found = true
 			}
 		}
 	}

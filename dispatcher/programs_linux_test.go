@@ -207,3 +207,11 @@ func TestProgramsHaveNoCapabilities(t *testing.T) {
 		})
 	}
 }
+
+func TestAHungJobFailsAProgramWhoseFailuresCount(t *testing.T) {
+	hanger := shell(`echo >&3; read job <&3; exec sleep 85`)
+	hanger.OnFailure = workloads.StopRun
+	r := prepare(t, 1, 5*ms, 20*ms, hanger)
+	r.Duration = time.Minute
+	require.ErrorContains(t, r.start(t), "it never finished job 0")
+}

@@ -12,7 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
@@ -291,4 +293,23 @@ func TestBadConfigsAreRefused(t *testing.T) {
 		require.ErrorIs(t, err, planner.ErrInvalid)
 		require.ErrorContains(t, err, want)
 	}
+}
+
+func TestShorterPeriodsGetHigherPriorities(t *testing.T) {
+	r := prepare(t, 1, ms, 20*ms, nil, shell(`while echo >&3 && read job <&3; do :; done`), nil, nil)
+	r.Plan, r.Kernel, r.Duration = nil, SchedFIFO, 300*ms
+	for i, period := range []time.Duration{40 * ms, 20 * ms, 80 * ms, 40 * ms} {
+		r.Config.Tasks[i].Period = period
+	}
+	var priorities []uint32
+	r.Observer.Pulse = func(pulse report.Pulse) {
+		for _, task := range pulse.SoFar().Measured.Tasks[len(priorities):] {
+			attr, err := unix.SchedGetAttr(task.TID, 0)
+			if assert.NoError(t, err) && assert.EqualValues(t, unix.SCHED_FIFO, attr.Policy) {
+				priorities = append(priorities, attr.Priority)
+			}
+		}
+	}
+	r.run(t)
+	require.Equal(t, []uint32{40, 41, 39, 40}, priorities)
 }

@@ -11,10 +11,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/option"
-	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/program"
-	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/workloads"
 )
@@ -29,14 +29,11 @@ const (
 )
 
 // validate refuses what cannot run, before anything starts, and fills in defaults.
-func (c *Config) validate() (engine.Scheduler, error) {
-	scheduler, known := map[KernelPolicy]engine.Scheduler{
-		"": engine.Plan, SchedDeadline: engine.Deadline, SchedFIFO: engine.FIFO, SchedOther: engine.Other,
-	}[c.Kernel]
+func (c *Config) validate() error {
 	c.Dispatch = cmp.Or(c.Dispatch, Elastic)
 	var err error
 	switch {
-	case !known || (c.Plan == nil) == (c.Kernel == ""):
+	case (c.Plan == nil) == (c.Kernel == "") || c.Plan == nil && policies[c.Kernel] == nil:
 		err = errors.New("give either a plan or one of the kernel's policies")
 	case len(c.Tasks) == 0 || len(c.Tasks) > maxTasks:
 		err = fmt.Errorf("a run takes 1 to %d tasks, not %d", maxTasks, len(c.Tasks))
@@ -46,8 +43,8 @@ func (c *Config) validate() (engine.Scheduler, error) {
 		err = fmt.Errorf("the planner takes one CPU, not %s", c.PlannerCPU)
 	case c.PlannerCPU.Without(c.CPUs) != c.PlannerCPU:
 		err = option.Errorf("CPU %s cannot be both a worker's and the planner's own: choose another, or %s", c.PlannerCPU, option.SharedPlanner)
-	case c.Priority != 0 && (c.Priority < engine.Priorities || c.Priority > 99):
-		err = fmt.Errorf("priority %d is out of range: use %d to 99", c.Priority, engine.Priorities)
+	case c.Priority != 0 && (c.Priority < machine.LeastPriority || c.Priority > 99):
+		err = fmt.Errorf("priority %d is out of range: use %d to 99", c.Priority, machine.LeastPriority)
 	case c.Dispatch != Elastic && c.Dispatch != Timed:
 		err = fmt.Errorf("unknown dispatch %q: use %s or %s", c.Dispatch, Elastic, Timed)
 	case c.Duration < 0:
@@ -59,14 +56,12 @@ func (c *Config) validate() (engine.Scheduler, error) {
 	}
 	c.Tasks = slices.Clone(c.Tasks)
 	for i := 0; i < len(c.Tasks) && err == nil; i++ {
-		if err = c.validateTask(&c.Tasks[i]); err != nil {
-			err = taskerr.About(i, fmt.Errorf("task %q: %w", c.Tasks[i].Name, err))
-		}
+		err = c.about(i, c.validateTask(&c.Tasks[i]))
 	}
 	if err != nil {
-		return 0, fmt.Errorf("%w: %w", planner.ErrInvalid, err)
+		return fmt.Errorf("%w: %w", planner.ErrInvalid, err)
 	}
-	return scheduler, nil
+	return nil
 }
 
 func (c *Config) validateTask(t *Task) error {
@@ -102,16 +97,26 @@ func (c *Config) validateTask(t *Task) error {
 }
 
 func (c *Config) validateProgram(t *Task, work workloads.Program) error {
-	switch {
+	t.Own = cmp.Or(t.Own, t.Admitted)
+	switch traits := kind.Of(work); {
 	case len(work.Command) == 0:
 		return errors.New("its command is empty")
 	case t.Overrun == workloads.Drop && !work.Reserve:
 		return errors.New("nothing can make a program drop a job: leave overrun out")
+	case work.Wakes == "" && work.Thread != "":
+		return errors.New("only a program that wakes itself can name a thread: set Wakes")
+	case work.Wakes == "":
+	case !traits.WakesItself():
+		return fmt.Errorf("unknown way to wake %q: use timer or event", work.Wakes)
+	case work.Reserve || t.Sporadic != nil || t.Own.Sporadic != nil:
+		return errors.New("a program that wakes itself can be neither reserved nor given releases")
+	case t.Own.Period <= 0 || t.Own.Deadline <= 0 || t.Own.Budget <= 0:
+		return errors.New("its own times are out of range: pass them through planner.Admit")
+	case traits.Phased && c.Plan != nil && c.Replan == nil:
+		return errors.New("a timer task's phase is known only once it has started: set Replan")
 	}
-	if err := c.validateWakes(t, work); err != nil {
-		return err
-	}
-	if t.Overrun = workloads.Continue; work.Reserve {
+	t.Overrun = workloads.Continue
+	if work.Reserve {
 		t.Overrun = workloads.Drop
 	}
 	if err := program.Check(work); err != nil {

@@ -18,7 +18,7 @@ import (
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
 	"github.com/fnedf/fnedf/internal/measure/stats"
-	"github.com/fnedf/fnedf/internal/realtime/selftimed"
+	"github.com/fnedf/fnedf/internal/measure/watch"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/taskfile"
 	"github.com/fnedf/fnedf/planner"
@@ -67,7 +67,7 @@ func (c *profileCommand) watch(cmd *cobra.Command, command []string) error {
 	work := workloads.Program{Command: command, Dir: dir, Wakes: workloads.OnEvent}
 	newStatus(cmd.ErrOrStderr(), nil).notes(fmt.Sprintf("Watching %s for %s. If it waits for requests, send it some now.",
 		textfmt.Fit(command[0], 40), textfmt.Duration(c.duration)))
-	record, err := selftimed.Record(cmd.Context(), work, c.cpu, c.duration)
+	record, err := watch.Record(cmd.Context(), work, c.cpu, c.duration)
 	if err != nil {
 		return err
 	}

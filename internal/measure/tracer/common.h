@@ -35,15 +35,13 @@ struct task_struct___before_5_14 { long state; };
 #pragma clang attribute pop
 
 enum { MAP_HASH = 1, MAP_ARRAY = 2, MAP_RINGBUF = 27, MMAPABLE = 1 << 10, RB_NO_WAKEUP = 1, FIRST_ORDINARY_PRIO = 100 };
-enum { LEVEL_SHIFT = 32 };
 enum { TASK_STOPPED = 4, PF_EXITING = 4, SIGSTOP = 19 };
 // JOBCTL_STOP_DEQUEUED, _STOP_PENDING and _STOPPED. PREEMPT_RT needs the last: a wait for a lock hides the state.
 enum { JOBCTL_STOPPING = 1 << 16 | 1 << 17 | 1 << 26 };
 
-// These four mirror the constants in event.go and tracer_linux.go.
+// These three mirror the constants in event.go and tracer_linux.go.
 enum { SWITCH, WAKEUP, MIGRATE, WAITING };
 enum { FOREIGN = -1, RUNTIME = -2, IDLE = -4 };
-enum { INHERITED = 1 << 16, SILENT = 1 << 17 };
 enum { LOST, CLOCK, PROCESS, WORDS };
 
 struct event {
@@ -54,10 +52,15 @@ struct event {
 	__u8 kind, runnable, throttled, stopping, ended, pad;
 	char name[16];
 	__u64 ran;
+	__s16 prev_family, next_family, pads[2];
 };
 
 struct tag {
-	__u64 role;    // in the low 16 bits, with the flags above
+	__s16 role;
+	__s16 heir;    // the role of the threads that it starts
+	__s16 family;  // its program, or FOREIGN
+	__u8 silent;   // it is fnedf's own, and only starts a program
+	__u8 level;    // the depth of fnedf's PID namespace
 	__u64 runtime; // when it last left a CPU
 };
 
@@ -103,12 +106,12 @@ static __always_inline long state_of(struct task_struct *task)
 	return BPF_CORE_READ((struct task_struct___before_5_14 *)task, state);
 }
 
-// The thread's id in the PID namespace at the depth that its role holds, or 0.
-static __always_inline __s32 local_id(struct task_struct *task, __u64 role)
+// The thread's id in the PID namespace of the given depth, or 0.
+static __always_inline __s32 local_id(struct task_struct *task, __u64 level)
 {
 	__s32 id = 0;
 	char *numbers = (char *)BPF_CORE_READ(task, thread_pid) + bpf_core_field_offset(struct pid, numbers);
-	bpf_probe_read_kernel(&id, sizeof id, numbers + (role >> LEVEL_SHIFT) * bpf_core_type_size(struct upid));
+	bpf_probe_read_kernel(&id, sizeof id, numbers + level * bpf_core_type_size(struct upid));
 	return id;
 }
 

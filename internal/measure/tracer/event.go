@@ -33,7 +33,7 @@ const (
 	Idle       Role = -4
 )
 
-// Traced reports whether all of the thread's events are delivered.
+// Traced reports whether the thread is a task's or a dispatcher.
 func (r Role) Traced() bool { return r >= 0 || r == Dispatcher }
 
 // Class is a scheduling class, in rising order of precedence.
@@ -48,9 +48,11 @@ const (
 
 // Thread is one side of an Event.
 type Thread struct {
-	ID    int32 // in the initial PID namespace
-	Role  Role
-	Class Class
+	ID   int32 // in the initial PID namespace
+	Role Role  // Foreign too for those of a program's threads that are no task's
+	// Family is the program that it belongs to, as given to EnrolChildren, or else Foreign.
+	Family Role
+	Class  Class
 }
 
 // Event is one thing that the scheduler did.
@@ -79,6 +81,7 @@ func (e *Event) decode(raw []byte) {
 	order := binary.NativeEndian
 	side := func(i int) Thread {
 		t := Thread{ID: int32(order.Uint32(raw[8+4*i:])), Role: Role(order.Uint16(raw[16+2*i:]))}
+		t.Family = Role(order.Uint16(raw[56+2*i:]))
 		switch priority := int16(order.Uint16(raw[20+2*i:])); {
 		case priority < 0:
 			t.Class = Deadline

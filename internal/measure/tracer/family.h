@@ -1,11 +1,11 @@
-// What a dispatcher must know of a program at once, without a system call: its
-// CPU time, and its new threads. family_unsafe_linux.go reads both.
+// What a dispatcher must know at once, without a system call: a task's CPU
+// time, and a program's new threads. family_linux.go reads both.
 
 enum { MAP_HASH_OF_MAPS = 13, FAMILIES = 4096 };
 
 struct usage {
 	__u64 used;  // up to the last switch
-	__u64 since; // when a thread of the program last got a CPU, if it still has it
+	__u64 since; // when a thread of the task last got a CPU, if it still has it
 };
 
 struct {
@@ -29,9 +29,9 @@ struct {
 
 static __always_inline struct usage *usage_of(struct tag *tag)
 {
-	if (!tag || (tag->role & (INHERITED | SILENT)) != INHERITED)
+	if (!tag || tag->family < 0 || tag->role < 0)
 		return 0;
-	__u32 role = (__u16)tag->role;
+	__u32 role = tag->role;
 	return bpf_map_lookup_elem(&usages, &role);
 }
 
@@ -42,24 +42,19 @@ static __always_inline void family_switch(struct tag *prev, struct tag *next, __
 		usage->since = 0; // first, so that a reader never counts a stretch twice
 		__sync_fetch_and_add(&usage->used, ran);
 	}
-	if ((usage = usage_of(next)))
+	usage = usage_of(next);
+	if (usage)
 		usage->since = bpf_ktime_get_ns();
 }
 
-// The depth of the task's PID namespace, as it is kept in a role.
-static __always_inline __u64 level_of(struct task_struct *task)
-{
-	return (__u64)BPF_CORE_READ(task, thread_pid, level) << LEVEL_SHIFT;
-}
-
 // Announces a thread by the id that it has in fnedf's PID namespace.
-static __always_inline void family_birth(struct task_struct *task, __u64 role)
+static __always_inline void family_birth(struct task_struct *task, struct tag *tag)
 {
-	__u32 index = (__u16)role;
+	__u32 index = tag->family;
 	void *ring = bpf_map_lookup_elem(&births, &index);
 	if (!ring)
 		return;
-	__u64 id = local_id(task, role);
+	__u64 id = local_id(task, tag->level);
 	if (id)
 		bpf_ringbuf_output(ring, &id, sizeof id, 0);
 }

@@ -14,24 +14,25 @@ import (
 
 func TestAFamilyHasItsOwnBirthsAndItsChildrensTime(t *testing.T) {
 	trace := rttest.Tracer(t, 1<<20)
-	family, err := trace.Family(300)
+	family, err := trace.Births(300)
 	require.NoError(t, err)
-	other, err := trace.Family(2)
+	other, err := trace.Births(2)
 	require.NoError(t, err)
 	command := exec.CommandContext(t.Context(), "sh", "-c", `echo $$; sh -c 'echo $$; i=0; while [ $i -lt 20000 ]; do i=$((i+1)); done'; true`)
 	var ids []byte
 	require.NoError(t, thread.Try(func() error {
-		if err = trace.EnrolChildren(300); err == nil {
-			ids, err = command.Output()
+		if err := trace.EnrolChildren(300, 300); err != nil {
+			return err
 		}
+		ids, err = command.Output()
 		return err
 	}))
 	var born []string
-	for id := family.NextBirth(); id != 0; id = family.NextBirth() {
+	for id := family.Next(); id != 0; id = family.Next() {
 		born = append(born, strconv.Itoa(id))
 	}
 	require.Subset(t, born, strings.Fields(string(ids)))
-	require.Greater(t, family.CPUTime(), (command.ProcessState.UserTime()+command.ProcessState.SystemTime())/2)
-	require.Zero(t, other.NextBirth())
-	require.Zero(t, other.CPUTime())
+	require.Greater(t, trace.Usage(300).CPUTime(), (command.ProcessState.UserTime()+command.ProcessState.SystemTime())/2)
+	require.Zero(t, other.Next())
+	require.Zero(t, trace.Usage(2).CPUTime())
 }

@@ -5,7 +5,9 @@
 #include "common.h"
 #include "family.h"
 
-static __always_inline int traced(struct tag *tag) { return tag && !(tag->role & SILENT); }
+static __always_inline int traced(struct tag *tag) { return tag && !tag->silent; }
+
+static __always_inline __s16 family_of(struct tag *tag) { return traced(tag) ? tag->family : FOREIGN; }
 
 static __always_inline __s16 role_of(struct task_struct *task, struct tag *tag)
 {
@@ -37,6 +39,7 @@ static __always_inline struct event *begin(__u8 kind, __u16 cpu, struct task_str
 	*event = (struct event){.kind = kind, .cpu = cpu, .time = bpf_ktime_get_ns()};
 	event->next_tid = next->pid;
 	event->next_role = role_of(next, tag);
+	event->next_family = family_of(tag);
 	event->next_prio = next->prio;
 	return event;
 }
@@ -67,12 +70,13 @@ int fnedf_switch(__u64 *args)
 		event->ran = ran;
 		event->prev_tid = prev->pid;
 		event->prev_role = role_of(prev, prev_tag);
+		event->prev_family = family_of(prev_tag);
 		event->prev_prio = prev->prio;
 		// A thread displaced in user mode leaves with preempt false.
 		event->runnable = (__u8)args[0] || !state;
 		event->stopping = stopping(prev, state);
 		event->ended = prev->exit_state != 0;
-		if (!traced(next_tag))
+		if (!traced(next_tag) || event->next_role == FOREIGN)
 			__builtin_memcpy(event->name, next->comm, sizeof event->name);
 		else
 			__builtin_memcpy(event->name, prev->comm, sizeof event->name);
@@ -89,7 +93,7 @@ int fnedf_switch(__u64 *args)
 static __always_inline void report(__u8 kind, struct task_struct *task, __u16 cpu, __u8 throttled)
 {
 	struct tag *tag = tag_of(task);
-	struct event *event = traced(tag) ? begin(kind, cpu, task, tag) : 0;
+	struct event *event = traced(tag) && tag->role != FOREIGN ? begin(kind, cpu, task, tag) : 0;
 	if (event) {
 		event->throttled = throttled;
 		bpf_ringbuf_submit(event, RB_NO_WAKEUP);
@@ -116,21 +120,19 @@ int fnedf_migrate(__u64 *args)
 	return 0;
 }
 
-// Passes a program's role on to its threads and child processes.
+// Passes a program's tag on to its threads and child processes.
 SEC("tp_btf/sched_process_fork")
 int fnedf_fork(__u64 *args)
 {
 	struct task_struct *child = (void *)args[1];
 	struct tag *parent = tag_of((void *)args[0]);
-	if (!parent || !(parent->role & INHERITED))
+	if (!parent || parent->family < 0)
 		return 0;
 	__s32 tid = child->pid;
-	struct tag tag = {.role = parent->role & ~SILENT};
-	if (parent->role & SILENT) // one of our own threads
-		tag.role |= level_of((void *)args[0]);
+	struct tag tag = {.role = parent->heir, .heir = parent->heir, .family = parent->family, .level = parent->level};
 	if (bpf_map_update_elem(&threads, &tid, &tag, 0))
 		count_loss();
-	family_birth(child, tag.role);
+	family_birth(child, &tag);
 	return 0;
 }
 
@@ -144,13 +146,16 @@ int fnedf_exec(__u64 *args)
 		return 0;
 	// The first thread may have ended under either id, and taken that tag with it.
 	struct tag *found = bpf_map_lookup_elem(&threads, &old);
-	if (!found && !(found = tag_of(task)))
+	if (!found)
+		found = tag_of(task);
+	if (!found)
 		return 0;
-	struct tag tag = {.role = found->role, .runtime = task->se.sum_exec_runtime};
+	struct tag tag = *found;
+	tag.runtime = task->se.sum_exec_runtime;
 	bpf_map_delete_elem(&threads, &old);
 	if (bpf_map_update_elem(&threads, &tid, &tag, 0))
 		count_loss();
-	family_birth(task, tag.role);
+	family_birth(task, &tag);
 	return 0;
 }
 
@@ -169,6 +174,19 @@ int fnedf_enrol(__u64 *args)
 	*process = ids >> 32;
 	*clock = bpf_ktime_get_ns();
 	__s32 tid = ids;
-	struct tag tag = {.role = args[0]};
+	struct tag tag = {.role = args[0], .heir = args[1], .family = args[2], .silent = (__s16)args[0] == RUNTIME};
+	struct task_struct *task = (void *)bpf_get_current_task();
+	tag.level = BPF_CORE_READ(task, thread_pid, level);
 	return bpf_map_update_elem(&threads, &tid, &tag, 0) != 0;
+}
+
+// Never attached either: it gives one of a program's threads to a task.
+SEC("raw_tp")
+int fnedf_claim(__u64 *args)
+{
+	__s32 tid = args[0];
+	struct tag *tag = bpf_map_lookup_elem(&threads, &tid);
+	if (tag)
+		tag->role = args[1];
+	return 0;
 }

@@ -1,8 +1,10 @@
 package tracer
 
-//go:generate go run github.com/cilium/ebpf/cmd/bpf2go -target bpfel -tags linux -no-global-types sched sched.c
+//go:generate sh -c "for name in sched waits; do clang -O2 -g -target bpfel -mcpu=v1 -Wall -fdebug-compilation-dir=. -c ${DOLLAR}name.c && llvm-strip -g ${DOLLAR}name.o || exit; done"
 
 import (
+	"bytes"
+	_ "embed" // for the compiled programs
 	"errors"
 	"fmt"
 	"io"
@@ -15,19 +17,22 @@ import (
 	"github.com/cilium/ebpf/ringbuf"
 	"golang.org/x/sys/unix"
 
+	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
+)
+
+var (
+	//go:embed sched.o
+	schedObject []byte
+	//go:embed waits.o
+	waitsObject []byte
 )
 
 // Why a Tracer cannot be opened.
 var (
 	ErrNotPermitted = errors.New("loading eBPF programs needs CAP_BPF and CAP_PERFMON")
 	ErrNoBTF        = errors.New("the kernel has no BTF at /sys/kernel/btf/vmlinux: use one built with CONFIG_DEBUG_INFO_BTF")
-)
-
-// Flags beside a thread's role.
-const (
-	inherited = 1 << 16
-	silent    = 1 << 17
 )
 
 // Indices into the map of words.
@@ -38,17 +43,18 @@ const (
 
 // Tracer is a set of attached eBPF programs.
 type Tracer struct {
-	objects  schedObjects
+	maps     map[string]*ebpf.Map
+	programs map[string]*ebpf.Program
 	reader   *ringbuf.Reader
 	closers  []io.Closer
-	families map[Role]*Family
+	usages   mapping
 	skew     time.Duration // our clock less the kernel's, in a time namespace
 }
 
 // Open loads and attaches the programs. ringBytes, a power of two from the
 // page size up, must hold the events between two calls of Drain.
 func Open(ringBytes uint32) (*Tracer, error) {
-	t := &Tracer{families: map[Role]*Family{}}
+	t := &Tracer{maps: map[string]*ebpf.Map{}, programs: map[string]*ebpf.Program{}}
 	limited := t.liftMemlock()
 	err := t.open(ringBytes)
 	if err == nil {
@@ -69,47 +75,78 @@ func Open(ringBytes uint32) (*Tracer, error) {
 }
 
 func (t *Tracer) open(ringBytes uint32) error {
-	spec, err := loadSched()
+	err := t.load(schedObject, func(specs map[string]*ebpf.MapSpec) {
+		specs["events"].MaxEntries = ringBytes
+		specs["births"].InnerMap.MaxEntries = birthRingBytes
+	})
 	if err != nil {
 		return err
 	}
-	spec.Maps["events"].MaxEntries = ringBytes
-	spec.Maps["births"].InnerMap.MaxEntries = birthRingBytes
-	if err := spec.LoadAndAssign(&t.objects, nil); err != nil {
+	t.usages, err = t.share(t.maps["usages"], 0, int(t.maps["usages"].MaxEntries())*usageBytes, unix.PROT_READ)
+	if err != nil {
 		return err
 	}
-	t.closers = append(t.closers, &t.objects)
-	if t.reader, err = ringbuf.NewReader(t.objects.Events); err != nil {
+	t.reader, err = ringbuf.NewReader(t.maps["events"])
+	if err != nil {
 		return err
 	}
 	t.closers = append(t.closers, t.reader)
 	t.reader.SetDeadline(time.Now())
-	for _, program := range []*ebpf.Program{t.objects.FnedfSwitch, t.objects.FnedfWakeup, t.objects.FnedfMigrate, t.objects.FnedfFork, t.objects.FnedfExec} {
-		attached, err := link.AttachTracing(link.TracingOptions{Program: program})
-		if err != nil {
-			return err
+	return thread.Try(t.measureSkew)
+}
+
+// load loads an object, once size has set its maps' sizes, and attaches its programs to their
+// tracepoints. A map that an earlier object has made is shared.
+func (t *Tracer) load(object []byte, size func(map[string]*ebpf.MapSpec)) error {
+	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
+	if err != nil {
+		return err
+	}
+	size(spec.Maps)
+	shared := map[string]*ebpf.Map{}
+	for name, made := range t.maps {
+		if spec.Maps[name] != nil {
+			spec.Maps[name].MaxEntries = made.MaxEntries()
+			shared[name] = made
 		}
+	}
+	loaded, err := ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{MapReplacements: shared})
+	if err != nil {
+		return err
+	}
+	for name, made := range loaded.Maps {
+		t.maps[name] = made
+		t.closers = append(t.closers, made)
+	}
+	for name, program := range loaded.Programs {
+		t.programs[name] = program
+		t.closers = append(t.closers, program)
+		if program.Type() == ebpf.Tracing && err == nil {
+			err = t.attach(program)
+		}
+	}
+	return err
+}
+
+func (t *Tracer) attach(program *ebpf.Program) error {
+	attached, err := link.AttachTracing(link.TracingOptions{Program: program})
+	if err == nil {
 		t.closers = append(t.closers, attached)
 	}
-	return thread.Try(t.measureSkew)
+	return err
 }
 
 // measureSkew finds the offset of a time namespace, which eBPF's clock lacks.
 func (t *Tracer) measureSkew() error {
-	now := func() time.Duration {
-		var clock unix.Timespec
-		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &clock) // cannot fail for this clock
-		return time.Duration(clock.Nano())
-	}
-	least, most := time.Duration(-1<<63), time.Duration(1<<63-1)
+	least, most := -turn.Never, turn.Never
 	for range 16 {
-		before := now()
-		if err := t.enrol(silent); err != nil {
+		before := detached.Now()
+		if err := t.Enrol(Runtime); err != nil {
 			return err
 		}
-		after := now()
+		after := detached.Now()
 		var kernel int64
-		if err := t.objects.Words.Lookup(clockWord, &kernel); err != nil {
+		if err := t.maps["words"].Lookup(clockWord, &kernel); err != nil {
 			return err
 		}
 		least, most = max(least, before-time.Duration(kernel)), min(most, after-time.Duration(kernel))
@@ -122,16 +159,20 @@ func (t *Tracer) measureSkew() error {
 }
 
 // Enrol traces the calling thread, which must be locked, until it ends.
-func (t *Tracer) Enrol(role Role) error { return t.enrol(uint64(uint16(role))) }
+func (t *Tracer) Enrol(role Role) error { return t.enrol(role, Foreign, Foreign) }
 
-// EnrolChildren traces every process that the calling thread starts, with all
-// their threads and descendants.
-func (t *Tracer) EnrolChildren(role Role) error {
-	return t.enrol(uint64(uint16(role)) | inherited | silent)
+// EnrolChildren traces every process that the calling thread starts as one family,
+// with all their threads and descendants. Each of those begins with the role heir.
+func (t *Tracer) EnrolChildren(family, heir Role) error { return t.enrol(Runtime, heir, family) }
+
+// Claim gives one of a family's threads that is no task's to a task.
+func (t *Tracer) Claim(id int32, role Role) error {
+	_, err := t.programs["fnedf_claim"].Run(&ebpf.RunOptions{Context: [...]int64{int64(id), int64(role)}})
+	return err
 }
 
-func (t *Tracer) enrol(tag uint64) error {
-	failed, err := t.objects.FnedfEnrol.Run(&ebpf.RunOptions{Context: tag})
+func (t *Tracer) enrol(role, heir, family Role) error {
+	failed, err := t.programs["fnedf_enrol"].Run(&ebpf.RunOptions{Context: [...]int64{int64(role), int64(heir), int64(family)}})
 	if err == nil && failed != 0 {
 		err = errors.New("too many threads")
 	}
@@ -163,7 +204,7 @@ func (t *Tracer) Drain(handle func(*Event)) error {
 // Lost returns how many events have found the ring full so far.
 func (t *Tracer) Lost() (int64, error) {
 	var lost int64
-	if err := t.objects.Words.Lookup(lostWord, &lost); err != nil {
+	if err := t.maps["words"].Lookup(lostWord, &lost); err != nil {
 		return 0, fmt.Errorf("read the count of lost events: %w", err)
 	}
 	return lost, nil

@@ -57,7 +57,7 @@ func TestAFullRingCountsItsLosses(t *testing.T) {
 func TestDescendantsInheritARole(t *testing.T) {
 	trace := rttest.Tracer(t, 1<<20)
 	require.NoError(t, thread.Try(func() error {
-		if err := trace.EnrolChildren(3); err != nil {
+		if err := trace.EnrolChildren(3, 3); err != nil {
 			return err
 		}
 		return exec.CommandContext(t.Context(), "sh", "-c", "sleep 0; sleep 0; true").Run()

@@ -16,17 +16,16 @@ enum { MAP_PERCPU_ARRAY = 6, MAP_ARRAY_OF_MAPS = 12, RB_FORCE_WAKEUP = 2 };
 // TASK_UNINTERRUPTIBLE, _STOPPED, _TRACED and _RTLOCK_WAIT.
 enum { TASK_HELD = 2 | 4 | 8 | 0x1000 };
 
-// These mirror Step in event.go, and board in board_unsafe_linux.go.
+// These mirror Step in event.go, and board in waits_linux.go.
 enum { BORN, SLEPT, HELD, WOKE, ENDED };
-enum { UNKNOWN, BUSY, RESTING };
 
-// A thread rests when it sleeps between jobs, and is busy otherwise.
+// A task has a board. A thread rests when it sleeps between jobs, and is busy otherwise.
 struct board {
-	__u64 watched, alone; // with alone, only the lead matters
+	__u64 watched;    // the family of this number is
 	__u64 lead, site; // the thread whose waits mark the jobs, and where it rests; 0 if unknown
 	__u64 listening;  // a dispatcher wants the bell rung
-	__s64 busy;       // how many threads are
-	__u64 lead_state, lead_rested, lead_used;
+	__s64 busy;       // how many of its threads are
+	__u64 lead_rested;
 };
 
 struct wait {
@@ -38,9 +37,8 @@ struct wait {
 };
 
 struct waiter {
-	__u64 role; // as in its tag
+	struct tag tag; // a copy, which outlives the thread's last switch
 	__u8 resting, by_timer;
-	__u64 runtime; // when its state was last shown
 	__u64 cause; // the time of the wake-up under way
 	__u64 timer; // the last that woke it
 	__u64 unmet; // the expiry that it has since set that timer for
@@ -123,9 +121,10 @@ static __always_inline void tell(__u8 step, struct task_struct *task, struct wai
 	}
 	*wait = (struct wait){.event = {.kind = WAITING, .time = bpf_ktime_get_ns()}, .step = step, .site = site};
 	wait->event.next_tid = BPF_CORE_READ(task, pid);
-	wait->event.next_role = waiter->role;
+	wait->event.next_role = waiter->tag.role;
+	wait->event.next_family = waiter->tag.family;
 	BPF_CORE_READ_INTO(&wait->event.name, task, comm);
-	wait->local_id = local_id(task, waiter->role);
+	wait->local_id = local_id(task, waiter->tag.level);
 	if (step == WOKE && waiter->cause) {
 		wait->delay = wait->event.time - waiter->cause;
 		wait->timer = waiter->by_timer;
@@ -137,25 +136,26 @@ static __always_inline void tell(__u8 step, struct task_struct *task, struct wai
 // Sets a thread's state, whatever it was: some kernels drop a few events.
 static __always_inline void show(struct task_struct *task, struct waiter *waiter, __u8 resting, __u64 site)
 {
-	__u32 role = (__u16)waiter->role;
+	struct tag *tag = tag_of(task);
+	if (tag && tag->role != waiter->tag.role) { // a task has claimed it, and it was on no board before
+		waiter->tag.role = tag->role;
+		waiter->resting = 1;
+	}
+	__u32 role = waiter->tag.role;
 	struct board *board = bpf_map_lookup_elem(&boards, &role);
 	if (!board)
 		return;
-	__u64 ran = task->se.sum_exec_runtime - waiter->runtime;
-	waiter->runtime += ran;
 	if (board->lead == task->pid) {
 		if (board->site && site != board->site && !task->exit_state)
 			resting = 0;
 		if (resting)
 			board->lead_rested = bpf_ktime_get_ns();
-		board->lead_state = resting ? RESTING : BUSY;
-		board->lead_used += ran;
 	}
 	if (waiter->resting == resting)
 		return;
 	waiter->resting = resting;
 	__sync_fetch_and_add(&board->busy, resting ? -1 : 1);
-	if (!resting || !board->listening || (board->alone ? board->lead != task->pid : board->busy > 0))
+	if (!resting || !board->listening || board->busy > 0)
 		return;
 	void *bell = bpf_map_lookup_elem(&bells, &role);
 	if (bell)
@@ -169,12 +169,12 @@ int fnedf_born(__u64 *args)
 	struct tag *tag = tag_of(task);
 	if (!tag)
 		return 0;
-	__u32 role = (__u16)tag->role;
-	struct board *board = bpf_map_lookup_elem(&boards, &role);
+	__u32 family = tag->family;
+	struct board *board = bpf_map_lookup_elem(&boards, &family);
 	if (!board || !board->watched)
 		return 0;
 	__u64 key = (__u64)task;
-	struct waiter waiter = {.role = tag->role, .resting = 1};
+	struct waiter waiter = {.tag = *tag, .resting = 1};
 	show(task, &waiter, 0, 0);
 	tell(BORN, task, &waiter, 0);
 	if (bpf_map_update_elem(&waiters, &key, &waiter, 0))

@@ -14,19 +14,19 @@ import (
 	"github.com/fnedf/fnedf/internal/testkit/rttest"
 )
 
-// watch starts a shell script with role 1, whose waits are watched.
-func watch(t *testing.T, script string) (*tracer.Tracer, *tracer.Board, *exec.Cmd, io.WriteCloser) {
+// watch starts a shell script as family 1, whose waits are watched.
+func watch(t *testing.T, heir tracer.Role, script string) (*tracer.Tracer, *tracer.Board, *exec.Cmd, io.WriteCloser) {
 	t.Helper()
 	trace := rttest.Tracer(t, 1<<20)
 	waits, err := trace.OpenWaits(2)
 	require.NoError(t, err)
-	board, err := waits.Watch(1, false)
+	board, err := waits.Watch(1)
 	require.NoError(t, err)
 	command := exec.CommandContext(t.Context(), "sh", "-c", script)
 	input, err := command.StdinPipe()
 	require.NoError(t, err)
 	require.NoError(t, thread.Try(func() error {
-		if err := trace.EnrolChildren(1); err != nil {
+		if err := trace.EnrolChildren(1, heir); err != nil {
 			return err
 		}
 		return command.Start()
@@ -35,7 +35,7 @@ func watch(t *testing.T, script string) (*tracer.Tracer, *tracer.Board, *exec.Cm
 }
 
 func TestAWakeUpNamesItsTimerAndItsThread(t *testing.T) {
-	trace, _, command, _ := watch(t, "exec sleep 0.05")
+	trace, _, command, _ := watch(t, 1, "exec sleep 0.05")
 	require.NoError(t, command.Wait())
 	var slept, woke tracer.Event
 	require.NoError(t, trace.Drain(func(e *tracer.Event) {
@@ -54,7 +54,7 @@ func TestAWakeUpNamesItsTimerAndItsThread(t *testing.T) {
 }
 
 func TestTheBoardShowsWorkAndRingsAtItsEnd(t *testing.T) {
-	_, board, command, input := watch(t, "read line; while :; do :; done")
+	_, board, command, input := watch(t, 1, "read line; while :; do :; done")
 	require.Eventually(t, board.Resting, time.Minute, time.Millisecond)
 	bell := []unix.PollFd{{Fd: int32(board.Listen()), Events: unix.POLLIN}}
 	rung := func() bool {
@@ -71,4 +71,34 @@ func TestTheBoardShowsWorkAndRingsAtItsEnd(t *testing.T) {
 	require.True(t, board.Resting())
 	board.Listen()
 	require.False(t, rung())
+}
+
+func TestOnlyAClaimedThreadIsTheTasks(t *testing.T) {
+	trace, board, command, input := watch(t, tracer.Foreign, "read line; sleep 0.01; while :; do :; done")
+	defer func() { _, _ = command.Process.Kill(), command.Wait() }()
+	var shell int32
+	require.Eventually(t, func() bool {
+		require.NoError(t, trace.Drain(func(e *tracer.Event) {
+			require.NotEqual(t, tracer.Role(1), e.Next.Role)
+			if e.Kind == tracer.Waiting && e.Next.Family == 1 {
+				shell = e.Next.ID
+			}
+		}))
+		return shell != 0
+	}, time.Minute, time.Millisecond)
+	require.Zero(t, trace.Usage(1).CPUTime())
+
+	require.NoError(t, trace.Claim(shell, 1))
+	require.NoError(t, input.Close())
+	roles := map[string]tracer.Role{}
+	require.Eventually(t, func() bool {
+		require.NoError(t, trace.Drain(func(e *tracer.Event) {
+			if e.Kind == tracer.Waiting {
+				roles[e.OtherName()] = e.Next.Role
+			}
+		}))
+		return len(roles) == 2 && !board.Resting()
+	}, time.Minute, time.Millisecond)
+	require.Equal(t, map[string]tracer.Role{"sh": 1, "sleep": tracer.Foreign}, roles)
+	require.Positive(t, trace.Usage(1).CPUTime())
 }

@@ -51,7 +51,7 @@ func (u *Usage) Switches() int64 {
 	return int64(u.usage.Nvcsw + u.usage.Nivcsw) //nolint:unconvert // they have 32 bits on some processors
 }
 
-// Pin confines a thread to the CPUs in mask, and returns the errno.
+// Pin confines a thread to the CPUs in mask. It fails only if the thread or the CPUs are gone.
 //
 //go:nosplit
 //go:norace
@@ -59,15 +59,22 @@ func Pin(tid int, mask *unix.CPUSet) unix.Errno {
 	return unix.Errno(-Syscall(unix.SYS_SCHED_SETAFFINITY, uintptr(tid), unsafe.Sizeof(*mask), uintptr(unsafe.Pointer(mask)), 0, 0, 0))
 }
 
+// SetPolicy gives a thread a policy that its children do not inherit. An unprivileged
+// caller may not clear that flag once it is set.
+//
+//go:nosplit
+//go:norace
+func SetPolicy(tid int, policy uintptr, priority int32) unix.Errno {
+	return unix.Errno(-Syscall(unix.SYS_SCHED_SETSCHEDULER, uintptr(tid), policy|unix.SCHED_RESET_ON_FORK, uintptr(unsafe.Pointer(&priority)), 0, 0, 0))
+}
+
 // SetPriority puts a thread under SCHED_FIFO or, with 0, under SCHED_OTHER.
 //
 //go:nosplit
 //go:norace
-func SetPriority(tid int, priority int32) {
-	// An unprivileged caller may not clear this flag once it is set.
-	policy := uintptr(unix.SCHED_RESET_ON_FORK)
-	if priority > 0 {
-		policy |= unix.SCHED_FIFO
+func SetPriority(tid int, priority int32) unix.Errno {
+	if priority == 0 {
+		return SetPolicy(tid, unix.SCHED_NORMAL, 0)
 	}
-	Syscall(unix.SYS_SCHED_SETSCHEDULER, uintptr(tid), policy, uintptr(unsafe.Pointer(&priority)), 0, 0, 0)
+	return SetPolicy(tid, unix.SCHED_FIFO, priority)
 }

@@ -1,78 +1,62 @@
-// Package engine is the real-time half of a run: a dispatcher thread for each
-// CPU, and a worker for each task. Functions marked nosplit run detached from
-// Go's scheduler, under the rules of package detached.
+// Package engine holds the tasks of a run, and a worker for each. A Way decides when
+// they run: package planned by a plan, and package baseline by one of the kernel's
+// policies. Functions marked nosplit run under the rules of package detached.
 //
-// A dispatcher asks package elastic what comes next, pins that task while it
-// sleeps, and grants it a turn. Priorities do the switching:
-//
-//	top      synthetic workers, which stop on time by themselves. Waking one
-//	         hands it the CPU, and the dispatcher gets it back when it sleeps.
-//	top - 1  dispatchers
-//	top - 2  functions and programs, which a dispatcher must be able to stop
-//
-// Whoever holds a task owns its fields, and lends them to its worker for
-// the length of a turn. Other shared state is in Words and Instants.
+// Whoever holds a task owns its fields, and lends them to its worker for the length
+// of a turn. Other shared state is in Words and Instants.
 package engine
 
 import (
-	"fmt"
+	"sync"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
-	"github.com/fnedf/fnedf/internal/realtime/elastic"
+	"github.com/fnedf/fnedf/internal/realtime/thread"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
-)
-
-// Priorities is how many real-time priorities an engine needs.
-const Priorities = 3
-
-// Scheduler says who decides what runs.
-type Scheduler uint8
-
-// The schedulers. All but Plan are the kernel's.
-const (
-	Plan Scheduler = iota
-	Deadline
-	FIFO
-	Other
 )
 
 // Config is fixed for the life of an engine.
 type Config struct {
-	Scheduler Scheduler
-	CPUs      affinity.Set
-	Priority  int // the top one; 0 without real-time priority
-	EarlyWake time.Duration
-	Limit     elastic.Limit
-	Tracer    *tracer.Tracer // nil: count with getrusage
+	Kernel   Kernel
+	CPUs     affinity.Set
+	Priority int            // the top one; 0 without real-time priority
+	Tracer   *tracer.Tracer // nil: count with getrusage
 }
 
-// Engine runs tasks. Call Add for each, then Prepare, Release and Close.
+// Below returns the priority that is so many steps below the top one, or 0 without any.
+func (c *Config) Below(steps int) int { return max(0, c.Priority-steps) }
+
+// A Way decides when tasks run. The first two methods are detached.
+type Way interface {
+	// NextTurn ends the calling thread's turn at the task, if it is in one, and sleeps
+	// until the next. It reports false once the run is over.
+	NextTurn(t *Task) bool
+	// Prolong moves the end of a turn that has run out, if the job may go on. It has
+	// used the given CPU time in the turn.
+	Prolong(t *Task, used time.Duration) bool
+	// Interrupt follows a change of the horizon.
+	Interrupt()
+	// Finish waits until the last turns are logged.
+	Finish()
+}
+
+// Engine runs tasks. Give it a Way, and call Add for each task, then Release and Close.
 type Engine struct {
-	config      Config
-	tasks       []*task
-	dispatchers []*dispatcher
-	board       elastic.Board
-	firstLanes  firstLanes
-	failures    failures
-	log         turnLog
-	logger      interface{ add(*turn.Turn) } // the log, with a stack allowance of its own
-	prolonger   interface {
-		prolong(*task, time.Duration) bool
-	} // itself, likewise
+	Config
+	Way   Way
+	Tasks []*Task
 
-	epoch   time.Duration    // the common release, on detached.Now's clock; set before the gate opens
+	log     *detached.Queue[turn.Turn] // one for all CPUs, so that a task's turns stay in order
+	lost    detached.Word
+	runners []*Runner
+	epoch   time.Duration    // the common release, on the kernel's clock; set before the run
 	horizon detached.Instant // can only come closer
-	phase   detached.Word    // preparing, running or closing
-	bell    detached.Word    // changes when workers under the kernel's policies must look again
-	lostCPU detached.Word    // one more than a CPU that was taken away
-	cancel  int              // an eventfd, for those who sleep in poll
+	phase   detached.Word
 }
 
+// The phases.
 const (
 	preparing = iota
 	running
@@ -80,111 +64,114 @@ const (
 )
 
 // New returns an engine without tasks.
-func New(config Config) (*Engine, error) {
-	cancel, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
-	if err != nil {
-		return nil, fmt.Errorf("make an eventfd: %w", err)
-	}
-	e := &Engine{config: config, cancel: cancel}
-	e.logger, e.prolonger = &e.log, e
+func New(config Config) *Engine {
+	// A CPU manages 20,000 turns in a second, and the log is drained twenty times in that.
+	const turnsPerCPU, mostCPUs = 1 << 15, 8
+	e := &Engine{Config: config, log: detached.NewQueue[turn.Turn](min(config.CPUs.Len(), mostCPUs) * turnsPerCPU)}
 	e.horizon.Store(turn.Never)
-	e.board.Limit, e.board.Doubt = config.Limit, doubt
-	e.log.slots = make([]logSlot, min(config.CPUs.Len(), 8)*turnsPerCPU)
-	for i := range e.log.slots {
-		e.log.slots[i].filled.Swap(0) // takes the page faults now
-	}
-	if config.Scheduler == Plan {
-		for _, cpu := range config.CPUs.CPUs() {
-			e.dispatchers = append(e.dispatchers, newDispatcher(e, cpu))
-		}
-	}
-	return e, nil
+	return e
 }
 
 // Now returns the time since the common release.
 //
 //go:nosplit
 //go:norace
-func (e *Engine) Now() time.Duration { return detached.Now() - e.epoch }
+func (e *Engine) Now() time.Duration { return e.Kernel.Now() - e.epoch }
 
-// Epoch returns the common release on CLOCK_MONOTONIC.
+// Epoch returns the common release on the kernel's clock.
+//
+//go:nosplit
+//go:norace
 func (e *Engine) Epoch() time.Duration { return e.epoch }
 
 // Horizon returns when the run ends.
+//
+//go:nosplit
+//go:norace
 func (e *Engine) Horizon() time.Duration { return e.horizon.Load() }
-
-// Shortly returns an epoch that leaves ample time for every thread to get in place.
-func (e *Engine) Shortly() time.Duration {
-	return detached.Now() + 30*time.Millisecond + time.Duration(len(e.tasks))*50*time.Microsecond
-}
 
 // Release starts the run, with its common release at the given epoch.
 func (e *Engine) Release(epoch, horizon time.Duration) {
 	e.epoch = epoch
-	e.horizon.Store(min(horizon, e.horizon.Load()))
-	for _, t := range e.tasks {
-		if t.program != nil {
-			t.program.Begin(e.epoch + t.Offset)
-		}
-	}
-	e.phase.Swap(running)
-	e.phase.Wake()
+	e.horizon.Store(min(horizon, e.Horizon()))
+	e.enter(running)
 }
 
-// Interrupt brings the horizon forward. A program that ends at about this time
-// has not failed, since a signal may have come for all.
+// Interrupt brings the horizon forward.
 func (e *Engine) Interrupt(horizon time.Duration) {
-	e.horizon.Store(min(horizon, e.horizon.Load()))
-	e.bell.Increment()
-	e.bell.Wake()
-	for _, d := range e.dispatchers {
-		d.Wake()
-	}
-	for _, t := range e.tasks {
-		if t.program != nil {
-			t.program.Excuse()
-		}
-	}
-	_, _ = unix.Write(e.cancel, []byte{1, 0, 0, 0, 0, 0, 0, 0}) // fails only if it is readable already
+	e.horizon.Store(min(horizon, e.Horizon()))
+	e.Way.Interrupt()
 }
 
-// LostCPU returns a worker CPU that went offline or left the cpuset.
-func (e *Engine) LostCPU() (cpu int, lost bool) {
-	word := e.lostCPU.Load()
-	return int(word) - 1, word != 0
+func (e *Engine) enter(phase int64) {
+	e.phase.Swap(phase)
+	e.Kernel.Wake(&e.phase)
 }
 
-// leave sleeps until the engine has left the given phase.
+// AwaitRelease sleeps until Release, and reports false if Close came instead.
 //
+//go:nosplit
+//go:norace
+func (e *Engine) AwaitRelease() bool {
+	e.leave(preparing)
+	return e.phase.Load() == running
+}
+
 //go:nosplit
 //go:norace
 func (e *Engine) leave(phase int64) {
 	for e.phase.Load() == phase {
-		e.phase.Wait(phase, turn.Never)
+		e.Kernel.Wait(&e.phase, phase, turn.Never)
 	}
 }
 
-// Offer queues a piece for the dispatcher of the plan's given CPU, unless its
-// ring is full. One thread at a time may call it.
-func (e *Engine) Offer(lane int, piece *elastic.Piece) bool {
-	if piece.Index == 0 {
-		e.firstLanes.note(piece.Task, piece.Job, lane)
-	}
-	return e.dispatchers[lane].lane.Offer(piece)
-}
-
-// Promise tells the dispatchers that no piece still to be offered starts earlier.
-func (e *Engine) Promise(frontier time.Duration) {
-	for _, d := range e.dispatchers {
-		d.lane.Promise(frontier)
+// Log passes a turn on to the reader.
+//
+//go:nosplit
+//go:norace
+func (e *Engine) Log(record *turn.Turn) {
+	if !e.log.Push(record) {
+		e.lost.Increment()
 	}
 }
-
-// Failed reports whether a task's program or function has failed.
-func (e *Engine) Failed(task int) bool { return e.tasks[task].failed() }
 
 // Drain appends the turns logged since the last call. One thread at a time may call it.
-func (e *Engine) Drain(turns []turn.Turn) []turn.Turn { return e.log.drain(turns) }
+//
+//go:norace
+func (e *Engine) Drain(turns []turn.Turn) []turn.Turn {
+	for record := e.log.Peek(); record != nil; record = e.log.Peek() {
+		turns = append(turns, *record)
+		e.log.Pop()
+	}
+	return turns
+}
 
 // Lost returns how many turns found the log full.
-func (e *Engine) Lost() int64 { return e.log.lost.Load() }
+func (e *Engine) Lost() int64 { return e.lost.Load() }
+
+// Overhead returns the CPU time that the way's own threads have used. Any thread may call it.
+func (e *Engine) Overhead() (used time.Duration) {
+	for _, r := range e.runners {
+		if r.role == tracer.Dispatcher {
+			used += r.used()
+		}
+	}
+	return used
+}
+
+// Close waits for the horizon if the run was released, and ends the engine's threads.
+func (e *Engine) Close() {
+	if e.phase.Load() == running {
+		e.Way.Finish()
+	}
+	for _, r := range e.runners {
+		thread.FreeBandwidth(r.id)
+		_ = e.Kernel.SetPriority(r.id, 0) // a thread may always be lowered
+	}
+	e.enter(closing)
+	var closers sync.WaitGroup
+	for _, r := range e.runners {
+		closers.Go(r.close)
+	}
+	closers.Wait()
+}

@@ -3,185 +3,148 @@ package engine
 import (
 	"time"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/fnedf/fnedf/internal/measure/tracer"
+	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/workloads"
 )
 
-// The timer that ends a turn is set as far ahead as the CPU's timers are late, so
-// that the next piece starts on time.
-const (
-	// stopLead keeps that within the task's grain.
-	stopLead = 45 * time.Microsecond
-	// After coldTurn the caches have forgotten the dispatcher and the next task, and
-	// handing over takes about three times as long.
-	coldTurn, coldStopLead = 2 * time.Millisecond, 120 * time.Microsecond
-)
+// stopLead keeps how early a turn's timer is set within a program's grain.
+const stopLead = 45 * time.Microsecond
 
-// control is the detached side of a program. Being an interface gives those
-// calls a stack allowance of their own.
-type control interface {
+// threads are a *program.Threads, or a test's.
+type threads interface {
+	Body
+	TakeTurns(priority int) error
 	Serving() (life int64, ready bool)
-	Pin(mask *unix.CPUSet)
 	Raise(until time.Duration)
-	Spread(mask *unix.CPUSet)
+	Favour(number int)
+	Sleep(until time.Duration, descriptor int) (readable, timeUp bool)
 	Lower()
-	Favour()
 	Upkeep() time.Duration
-	Resume(job int64)
-	Cap() bool
-	Offer(job int64)
-	Await(until time.Duration, cancel int) bool
-	Watch()
-	Collect() (at time.Duration, ended bool)
-	CPUTime() time.Duration
 }
 
-// process is what the holder of a task knows about its program.
-type process struct {
+// programTask is what the workers of all programs have in common. A dispatcher
+// must be able to stop a program, and so outranks it.
+type programTask struct {
+	*Task
+	threads threads
 	life    int64 // how many came before this one
 	ready   bool  // for jobs, when it was last asked
 	fresh   bool  // it was restarted, and has had no job yet
-	watched bool  // it was lowered in the middle of a job
-	// server is the task, with a stack allowance of its own.
-	server interface {
-		serveProgram(lead time.Duration) time.Duration
-	}
+	blind   bool  // nothing shows when it sleeps, so all of a turn counts as used
+	// Its CPU time when the turn began, and how much of it earlier turns account for.
+	began, charged time.Duration
 }
 
-// collectProgram takes in what happened since the program's last turn: a job that
-// ended at ordinary priority, or a restart.
+// chooseThreads makes the task some of its program's threads.
+func (t *Task) chooseThreads() (programTask, *program.Threads) {
+	chosen := t.Process.Threads(t.Workload.(workloads.Program).Thread, tracer.Role(t.Index))
+	t.Body, t.Life = chosen, t.Process
+	return programTask{Task: t, threads: chosen}, chosen
+}
+
+func (p *programTask) TakeTurns() error {
+	p.charged = p.threads.CPUTime()
+	return p.threads.TakeTurns(p.engine.Below(2))
+}
+
+// noteRestart reports whether the program has been restarted since it was last asked.
 //
 //go:nosplit
 //go:norace
-func (t *task) collectProgram() {
-	p, record := &t.process, &t.record
-	var life int64
-	if life, p.ready = t.control.Serving(); life != p.life {
-		t.logFailed(t.open)
-		p.life, p.fresh, p.watched, t.inHand = life, true, false, -1
+func (p *programTask) noteRestart() bool {
+	before := p.life
+	p.life, p.ready = p.threads.Serving()
+	if p.life != before {
+		p.fresh = true
+		p.LogAbsence(p.open)
 	}
-	if !p.watched {
-		return
-	}
-	p.watched = false
-	if at, ended := t.control.Collect(); ended {
-		used := t.control.CPUTime()
-		record.Kind, record.Job, record.Finished = turn.Loose, t.inHand, true
-		record.First, record.Last = t.work.Last, max(t.work.Last, at-t.engine.epoch)
-		record.CPUTime, t.cpuTime = max(0, used-t.cpuTime), used
-		t.engine.logger.add(record)
-		t.settle(&record.Work)
-	}
+	return p.life != before
 }
 
-// logFailed says that the task's job has no process to work on it, and may drop it.
+// A sitter sits out one round of a program's turn, up to lead before its end. It reports whether the job has ended.
+type sitter interface {
+	sit(lead time.Duration) (finished bool)
+}
+
+// raise begins a turn.
 //
 //go:nosplit
 //go:norace
-func (t *task) logFailed(drop bool) {
-	record, now := &t.record, t.engine.Now()
-	record.Piece.Job = t.standing.Job.Load()
-	record.Kind, record.Work = turn.Failed, turn.Work{Job: record.Piece.Job, First: now, Last: now}
-	if t.engine.logger.add(record); drop {
-		t.standing.Job.Swap(record.Job + 1)
-		t.open = false
-	}
+func (p *programTask) raise(grant *Grant) {
+	p.began = p.threads.CPUTime()
+	p.threads.Raise(p.engine.epoch + p.End.Load())
+	grant.Granted = max(grant.Granted, p.Ready+p.threads.Upkeep())
+	p.Work = turn.Work{Job: p.Ordered.Load(), First: max(p.Start.Load(), p.engine.Now())}
 }
 
-// grantProgram gives the program real-time priority for a turn. Raising and
-// lowering all threads but the first counts as CPU time that the job has had.
+// attend lets the program work until its job has ended, or the way does not prolong the turn.
+// Raising and lowering its threads counts as CPU time that it has had.
 //
 //go:nosplit
 //go:norace
-func (d *dispatcher) grantProgram(t *task) {
-	e, p, start := d.engine, &t.process, t.start.Load()
-	// A new process begins with a job whose budget is whole.
-	p.fresh = p.fresh && (!p.ready || d.record.Kind != turn.Planned || d.record.Piece.Index > 0)
-	if d.used = 0; !p.fresh || !p.ready {
-		t.control.Raise(e.epoch + t.end.Load())
-		d.record.Granted = max(d.record.Granted, t.ready+t.control.Upkeep())
-		for t.work.First = e.Now(); t.work.First < start; {
-			t.work.First = e.Now()
-		}
-		lead := min(d.early.lead, stopLead, (t.end.Load()-start)/4)
-		// After its last piece, no later one would make up for the lead.
-		if t.kind == programTask && (d.record.Piece.Last || !d.lane.Order.Punctual) {
-			lead = 0
-		} else if t.end.Load()-start > coldTurn && t.kind == programTask {
-			lead = min(3*d.early.lead, coldStopLead)
-		}
-		d.used = p.server.serveProgram(lead)
-		t.control.Lower()
-		t.control.Cap()
-	}
-	if d.record.Work = t.work; p.fresh || !p.ready { // the turn went to its start-up
-		now := e.Now()
-		d.record.Kind, d.record.Work = turn.Failed, turn.Work{Job: t.ordered.Load(), First: now, Last: now, Finished: p.ready}
-	} else if p.watched = t.kind == programTask && !t.work.Finished; p.watched {
-		t.control.Watch()
-	} else if t.kind == programTask {
-		d.sendAhead(t)
-	}
-}
-
-// serveProgram lets the program work on the ordered job until it is done, or
-// until lead before the end of the turn. It returns what the turn cost.
-//
-//go:nosplit
-//go:norace
-func (t *task) serveProgram(lead time.Duration) (cost time.Duration) {
-	e, began := t.engine, t.control.CPUTime()
-	t.work = turn.Work{Job: t.ordered.Load(), First: t.work.First}
-	if t.inHand != t.work.Job && t.kind == programTask && t.process.ready {
-		t.inHand, t.cpuTime = t.work.Job, began
-		t.control.Offer(t.inHand)
-	}
-	t.control.Resume(t.work.Job)
-	t.control.Favour()
-	var used time.Duration
+func (p *programTask) attend(grant *Grant, by sitter, lead time.Duration) {
 	for more := true; more; lead = 0 {
-		// An interruption only brings the horizon closer, so the wait goes on up to that.
-		until := t.end.Load() - lead
-		t.work.Finished = t.control.Await(e.epoch+min(until, e.horizon.Load()), e.cancel) ||
-			t.control.Await(e.epoch+min(until, e.horizon.Load()), -1)
-		t.work.Last, used = e.Now(), t.control.CPUTime()
-		cost = max(0, used-began) + t.control.Upkeep()
-		more = !t.work.Finished && t.prolong(cost)
+		p.Work.Finished = by.sit(lead)
+		p.Work.Last = p.engine.Now()
+		grant.Used = p.used()
+		more = !p.Work.Finished && p.engine.Way.Prolong(p.Task, grant.Used)
 	}
-	t.work.CPUTime, t.cpuTime = max(0, used-t.cpuTime), used
-	return cost
+	used := p.threads.CPUTime()
+	p.Work.CPUTime = max(0, used-p.charged)
+	p.charged = used
+	grant.Work = p.Work
 }
-
-// programDriver is a task seen from the thread that releases its program's jobs
-// under the kernel's policies.
-type programDriver task
 
 //go:nosplit
 //go:norace
-func (p *programDriver) Detached() {
-	t := (*task)(p)
-	t.runner.arrive()
-	if t.engine.leave(preparing); t.engine.phase.Load() == running {
-		for t.awaitRelease() {
-			job := t.ordered.Load()
-			if t.collectProgram(); t.standing.Job.Load() != job {
-				continue
-			}
-			if !t.process.ready {
-				t.logFailed(true)
-				continue
-			}
-			t.work.First = t.engine.Now()
-			t.process.server.serveProgram(0)
-			t.work.Finished = t.work.Finished || t.kind == reserveTask && !t.failed() && t.work.Last >= t.end.Load()
-			t.logReleased()
-		}
-		if t.engine.config.Scheduler == FIFO {
-			// With the real-time limit off, one that spins would keep the run from ending.
-			t.control.Raise(turn.Never)
-			t.control.Lower()
-		}
+func (p *programTask) used() time.Duration {
+	if p.blind {
+		return p.engine.Now() - p.Work.First
 	}
-	t.runner.depart(t.engine)
+	return max(0, p.threads.CPUTime()+p.threads.Upkeep()-p.began)
+}
+
+// startsUp reports whether the program cannot have the turn's job. It then spends the
+// turn on its start-up, if that is not over: its first job is one whose budget is whole.
+//
+//go:nosplit
+//go:norace
+func (p *programTask) startsUp(grant *Grant) bool {
+	p.fresh = !p.ready || p.fresh && !grant.Whole
+	if !p.ready {
+		p.raise(grant)
+		p.attend(grant, p, 0)
+		p.threads.Lower()
+	}
+	if now := p.engine.Now(); p.fresh {
+		grant.Kind = turn.Failed
+		grant.Work = turn.Work{Job: p.Ordered.Load(), First: now, Last: now, Finished: p.ready}
+	}
+	return p.fresh
+}
+
+//go:nosplit
+//go:norace
+func (p *programTask) sit(lead time.Duration) bool { return p.await(lead, -1) }
+
+// lead returns how long before the end of the turn to set the timer. That is as far as the
+// CPU's timers are late, so that the next piece starts on time, but leaves most of a short turn.
+//
+//go:nosplit
+//go:norace
+func (p *programTask) lead(grant *Grant) time.Duration {
+	return min(grant.TimerLag, stopLead, (p.End.Load()-p.Start.Load())/4)
+}
+
+// await reports whether the descriptor became readable, by lead before the end of the turn.
+//
+//go:nosplit
+//go:norace
+func (p *programTask) await(lead time.Duration, descriptor int) (readable bool) {
+	for timeUp := false; !readable && !timeUp && !p.threads.Failed(); {
+		readable, timeUp = p.threads.Sleep(p.engine.epoch+min(p.End.Load()-lead, p.engine.Horizon()), descriptor)
+	}
+	return readable
 }

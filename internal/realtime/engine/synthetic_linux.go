@@ -7,95 +7,105 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/synthetic"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/workloads"
 )
+
+func init() { hires["synthetic"] = hireSynthetic }
 
 // gapThreshold is a jump of the clock that no step or interrupt accounts for.
 const gapThreshold = 100 * time.Microsecond
 
-// syntheticWorker is a task seen as the body of its detached thread.
-type syntheticWorker task
+// syntheticWorker burns CPU time on a detached thread. It stops on time by itself,
+// and so outranks its dispatcher: waking it hands it the CPU, and the dispatcher gets
+// that back when it sleeps.
+type syntheticWorker struct {
+	*Task
+	kernel *synthetic.Kernel // nil for spin
+	demand synthetic.Demand
+	pace   synthetic.Pace
+	left   int64 // nanoseconds to spin, or steps to take
+}
+
+func hireSynthetic(t *Task) error {
+	work, _ := t.Workload.(workloads.Synthetic)
+	w := &syntheticWorker{Task: t, demand: synthetic.NewDemand(work, t.WCET, t.Seed)}
+	t.Worker = w
+	prepare := func() {
+		blockSignals()
+		w.kernel = synthetic.New(work, t.Seed)
+		if w.kernel != nil {
+			w.calibrate()
+		}
+	}
+	return t.startThread(prepare, func() { t.engine.Kernel.Run(w) })
+}
+
+func (w *syntheticWorker) TakeTurns() error { return w.Thread.Promote(w.engine.Priority) }
+
+//go:nosplit
+//go:norace
+func (w *syntheticWorker) CatchUp() bool { return true }
+
+//go:nosplit
+//go:norace
+func (w *syntheticWorker) Serve(grant *Grant) {
+	w.Thread.wake()
+	w.Thread.awaitParked(turn.Never)
+	grant.Work = w.Work
+	grant.Used = w.progress()
+}
 
 //go:nosplit
 //go:norace
 func (w *syntheticWorker) Detached() {
-	t := (*task)(w)
-	t.runner.arrive()
-	if t.engine.config.Scheduler == Plan {
-		for t.park(); t.state.Load() != retired; t.park() {
-			t.burn()
-		}
-	} else {
-		for t.engine.leave(preparing); t.awaitRelease(); t.logReleased() {
-			t.burn()
-		}
-	}
-	t.runner.depart(t.engine)
-}
-
-//go:nosplit
-//go:norace
-func (d *dispatcher) grantSynthetic(t *task) {
-	t.wake()
-	t.awaitParked(turn.Never)
-	d.record.Work, d.used = t.work, t.progress()
-}
-
-//go:nosplit
-//go:norace
-func (t *task) wake() {
-	t.state.Swap(granted)
-	t.state.Wake()
-}
-
-// awaitParked reports whether the worker parked by the given time.
-//
-//go:nosplit
-//go:norace
-func (t *task) awaitParked(until time.Duration) bool {
-	for t.state.Load() != parked {
-		if t.engine.Now() >= until {
-			return false
-		}
-		if t.state.CompareAndSwap(granted, watched) || t.state.Load() == watched {
-			t.state.Wait(watched, t.engine.epoch+until)
+	w.Thread.Arrive()
+	for w.engine.Way.NextTurn(w.Task) {
+		w.takeUp(w.Ordered.Load())
+		w.Thread.begin()
+		if w.Work.First < w.until() {
+			w.burn()
+		} else {
+			w.Work.Last = w.Work.First
 		}
 	}
-	return true
+	w.Thread.Depart()
 }
 
-// burn works on the ordered job until it is done or the turn is over.
-//
 //go:nosplit
 //go:norace
-func (t *task) burn() {
-	t.work = turn.Work{Job: t.ordered.Load()}
-	if t.inHand != t.work.Job {
-		t.inHand, t.left = t.work.Job, int64(t.demand.Of(t.work.Job))
-		if t.kernel != nil {
-			t.left = t.pace.Steps(time.Duration(t.left))
-		}
-	}
-	t.begin()
-	if t.over(t.work.First) {
-		t.work.Last = t.work.First
+func (w *syntheticWorker) takeUp(job int64) {
+	if w.Thread.inHand == job {
 		return
 	}
-	t.pace.Chill()
-	began := detached.OwnClock.Read()
-	for more := true; more; {
-		// For a job that spins, time off the CPU leaves some of the demand for another round.
-		until := turn.Never
-		if t.kernel == nil {
-			until = t.engine.Now() + time.Duration(t.left)
-		}
-		inTime, before := t.run(until), t.work.CPUTime
-		if t.work.CPUTime = detached.OwnClock.Read() - began; t.kernel == nil {
-			t.left -= int64(t.work.CPUTime - before)
-		}
-		more = t.left > 0 && (inTime || t.prolong(t.progress()))
+	w.Thread.inHand = job
+	w.left = int64(w.demand.Of(job))
+	if w.kernel != nil {
+		w.left = w.pace.Steps(time.Duration(w.left))
 	}
-	t.work.Finished = t.left <= 0
-	t.finish()
+}
+
+// burn works on the job in hand until it is done or the turn is over.
+//
+//go:nosplit
+//go:norace
+func (w *syntheticWorker) burn() {
+	w.pace.Chill()
+	began := w.engine.Kernel.CPUTime(detached.OwnClock)
+	for more := true; more; {
+		until := turn.Never
+		if w.kernel == nil {
+			until = w.engine.Now() + time.Duration(w.left)
+		}
+		inTime := w.run(until)
+		used := w.engine.Kernel.CPUTime(detached.OwnClock) - began
+		if w.kernel == nil { // time off the CPU leaves some of the demand for another round
+			w.left -= int64(used - w.Work.CPUTime)
+		}
+		w.Work.CPUTime = used
+		more = w.left > 0 && (inTime || w.engine.Way.Prolong(w.Task, w.progress()))
+	}
+	w.Work.Finished = w.left <= 0
+	w.Thread.finish()
 }
 
 // progress is the CPU time of the turn, less stalls that the kernel charged to
@@ -103,11 +113,11 @@ func (t *task) burn() {
 //
 //go:nosplit
 //go:norace
-func (t *task) progress() time.Duration {
-	if t.kernel == nil || t.work.Gaps == 0 {
-		return t.work.CPUTime
+func (w *syntheticWorker) progress() time.Duration {
+	if w.kernel == nil || w.Work.Gaps == 0 {
+		return w.Work.CPUTime
 	}
-	return min(t.work.CPUTime, t.engine.Now()-t.work.First-t.work.Gaps)
+	return min(w.Work.CPUTime, w.engine.Now()-w.Work.First-w.Work.Gaps)
 }
 
 // run spins until the given time, or takes the steps that are left. It returns
@@ -115,21 +125,22 @@ func (t *task) progress() time.Duration {
 //
 //go:nosplit
 //go:norace
-func (t *task) run(until time.Duration) bool {
-	for now := t.engine.Now(); now < until && t.left > 0; {
-		if t.over(now) {
+func (w *syntheticWorker) run(until time.Duration) bool {
+	for now := w.engine.Now(); now < until && w.left > 0; {
+		if now >= w.until() {
 			return false
 		}
-		if t.kernel != nil {
-			t.kernel.Step()
-			t.left--
+		if w.kernel != nil {
+			w.kernel.Step()
+			w.left--
 		}
-		before := now
-		if now = t.engine.Now(); now-before > gapThreshold {
-			t.work.Gaps += now - before
-			t.pace.Chill()
+		took := w.engine.Now() - now
+		now += took
+		if took > gapThreshold {
+			w.Work.Gaps += took
+			w.pace.Chill()
 		} else {
-			t.pace.Note(now - before)
+			w.pace.Note(took)
 		}
 	}
 	return true
@@ -137,18 +148,18 @@ func (t *task) run(until time.Duration) bool {
 
 // calibrate sets the pace for the first job, in the very loop
 // that jobs run. The median of short batches ignores disturbances.
-func (t *task) calibrate() {
+func (w *syntheticWorker) calibrate() {
 	const batches, stepsPerBatch = 15, 200
-	t.end.Store(turn.Never)
-	t.left = int64(t.kernel.WarmSteps())
-	t.run(turn.Never)
+	w.End.Store(turn.Never)
+	w.left = int64(w.kernel.WarmSteps())
+	w.run(turn.Never)
 	times := make([]time.Duration, batches)
 	for i := range times {
-		t.left = stepsPerBatch
-		began := detached.OwnClock.Read()
-		t.run(turn.Never)
-		times[i] = detached.OwnClock.Read() - began
+		w.left = stepsPerBatch
+		began := w.engine.Kernel.CPUTime(detached.OwnClock)
+		w.run(turn.Never)
+		times[i] = w.engine.Kernel.CPUTime(detached.OwnClock) - began
 	}
 	slices.Sort(times)
-	t.pace = synthetic.NewPace(t.kernel, stepsPerBatch, times[batches/2])
+	w.pace = synthetic.NewPace(w.kernel, stepsPerBatch, times[batches/2])
 }

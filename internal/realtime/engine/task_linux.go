@@ -4,194 +4,177 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/arrival"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
-	"github.com/fnedf/fnedf/internal/realtime/program"
-	"github.com/fnedf/fnedf/internal/realtime/synthetic"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
-	"github.com/fnedf/fnedf/planner"
-	"github.com/fnedf/fnedf/workloads"
 )
 
-type kind uint8
+// Anywhere is the CPU of a task that is not pinned.
+const Anywhere = -1
 
-const (
-	syntheticTask kind = iota
-	functionTask
-	programTask
-	reserveTask
-	timerTask
-	eventTask
-)
+// Task is what all kinds of task have in common.
+type Task struct {
+	Spec
+	Index  int32
+	Traits kind.Kind
+	Worker Worker
+	Body   Body
+	Life   Life
+	// A worker sets those of these that apply to it.
+	Thread  *Thread                            // its body, if that is the engine's
+	Witness Witness                            // what knows sooner than the ledger that a job hangs
+	Sleeper interface{ Rests(job int64) bool } // what shows that it has no use for a job's time; detached
+	Loop    interface{ Terminate() }           // what would run on unscheduled after the horizon
 
-// The states of a worker.
-const (
-	parked  = iota // asleep, or about to be
-	granted        // in a turn
-	watched        // in a turn, and a dispatcher sleeps until it parks
-	retired        // the run is over
-)
+	// Standing is its place in the way's order. It has the first job that is not over.
+	Standing *elastic.Task
+	CPU      int // where it is pinned
+	Lane     int // the dispatcher whose turn it is
 
-type task struct {
+	// The turn in hand.
+	Start, End detached.Instant
+	Ordered    detached.Word // the job to work on
+	Ready      time.Duration // when the worker could have begun
+	Work       turn.Work     // what came of it
+
 	engine *Engine
-	planner.Admitted
-	index    int32
-	kind     kind
-	carryOn  bool // a late job goes on, instead of being dropped
-	priority int32
-	runner   runner // the worker, or what releases a program's jobs under the kernel's policies
-
-	standing elastic.Task // whichever dispatcher holds it owns the other fields
-	open     bool         // the job that standing names has begun
-	cpu      int          // where it is pinned, or -1
-	lane     int          // the dispatcher whose turn it is
-
-	// A turn, as granted to the worker.
-	state      detached.Word
-	start, end detached.Instant
-	ordered    detached.Word // the job to work on
-	ready      time.Duration // when the worker could have begun
-	work       turn.Work     // what came of it
-	inHand     int64         // the job that the worker has begun, or -1
-	usage      detached.Usage
-	cpuTime    time.Duration // a function's or program's clock at the end of the last turn
-	record     turn.Turn     // for turns that no dispatcher logs
-
-	// A synthetic task.
-	kernel *synthetic.Kernel // nil for spin
-	demand synthetic.Demand
-	pace   synthetic.Pace
-	left   int64 // nanoseconds to spin, or steps to take
-
-	// A function.
-	function workloads.Func
-	busy     bool // it has been called, and has not returned
-	loose    bool // it did not yield, and has lost its priority
-	broken   detached.Word
-	failure  string // written before broken is set
-
-	program *program.Program
-	waking  waking
-	control control // the same
-	process process
+	open   bool      // the job that Standing names has begun
+	record turn.Turn // for turns that no dispatcher logs
 }
 
+// A Witness knows the job that a program has in hand, and since when on the kernel's clock.
+type Witness interface {
+	Working() (job int64, since time.Duration, working bool)
+}
+
+func (e *Engine) newTask(spec Spec) *Task {
+	t := &Task{Spec: spec, Index: int32(len(e.Tasks)), Traits: kind.Of(spec.Workload), Standing: new(elastic.Task), CPU: Anywhere, engine: e}
+	t.record.Piece.Task = t.Index
+	t.record.ClearCosts()
+	e.Tasks = append(e.Tasks, t)
+	return t
+}
+
+// ReleaseOf returns when a job is released.
+//
 //go:nosplit
 //go:norace
-func (t *task) release(job int64) time.Duration {
+func (t *Task) ReleaseOf(job int64) time.Duration {
 	return (*arrival.Pattern)(t.Sporadic).Release(t.Offset, t.Period, job)
 }
 
-//go:nosplit
-//go:norace
-func (t *task) failed() bool { return t.broken.Load() != 0 || t.program != nil && t.program.Failed() }
-
-// choose picks the job to run at the given time, when jobs up to newest are
+// Choose orders the job to run at the given time, when jobs up to newest are
 // released, and drops those that it is too late for. That is how a run catches
 // up after a stall.
 //
 //go:nosplit
 //go:norace
-func (t *task) choose(newest int64, at time.Duration) bool {
-	job := t.standing.Job.Load()
-	if t.open && (t.carryOn || at < t.release(job)+t.Deadline) {
-		t.ordered.Swap(job)
+func (t *Task) Choose(newest int64, at time.Duration) bool {
+	job := t.Standing.Job.Load()
+	if t.open && (t.CarryOn || at < t.ReleaseOf(job)+t.Deadline) {
+		t.Ordered.Swap(job)
 		return true
 	}
 	if t.open {
-		t.open = false
 		job++
 	}
 	job = max(job, newest)
-	t.standing.Job.Swap(job)
-	if job > newest || at >= t.release(job)+t.Deadline {
+	t.moveOnTo(job)
+	if job > newest || at >= t.ReleaseOf(job)+t.Deadline {
 		return false
 	}
-	t.ordered.Swap(job)
+	t.Ordered.Swap(job)
 	return true
 }
 
-// settle takes in what the worker did.
+// Declines gives up the ordered job, if the task has no use for that one's time.
 //
 //go:nosplit
 //go:norace
-func (t *task) settle(work *turn.Work) {
-	if work.Job != t.standing.Job.Load() {
-		return // a function is still busy with a job that was dropped
-	}
-	t.open = !work.Finished && (t.open || work.Last > work.First || work.Unyielding)
-	if work.Finished {
-		t.standing.Job.Swap(work.Job + 1)
-	}
-}
-
-// over reports whether the turn must end.
-//
-//go:nosplit
-//go:norace
-func (t *task) over(now time.Duration) bool {
-	return now >= t.end.Load() || now >= t.engine.horizon.Load()
-}
-
-// prolong moves the end of a turn that has run out, if the job may go on. It has
-// used the given CPU time in the turn. The caller is the dispatcher, or a worker
-// for which the dispatcher waits.
-//
-//go:nosplit
-//go:norace
-func (t *task) prolong(used time.Duration) bool { return t.engine.prolonger.prolong(t, used) }
-
-//go:nosplit
-//go:norace
-func (e *Engine) prolong(t *task, used time.Duration) bool {
-	now := e.Now()
-	if e.config.Scheduler != Plan || now >= e.horizon.Load() || t.failed() {
+func (t *Task) Declines() bool {
+	job := t.Ordered.Load()
+	if t.Sleeper == nil || !t.Sleeper.Rests(job) {
 		return false
 	}
-	d := e.dispatchers[t.lane]
-	if d.noteStall(t.end.Load(), now); !d.rule.Prolong(now, used) {
-		return false
-	}
-	t.end.Store(d.lane.Order.Until)
+	t.moveOnTo(job + 1)
 	return true
 }
 
-// park ends the worker's turn, and sleeps until its next or the end of the run.
+// moveOnTo is done with the jobs before the given one.
 //
 //go:nosplit
 //go:norace
-func (t *task) park() {
-	// A dispatcher of lower priority never gets to watch, and needs no waking.
-	if !t.state.CompareAndSwap(granted, parked) && t.state.CompareAndSwap(watched, parked) {
-		t.state.Wake()
-	}
-	for t.state.Load() == parked {
-		t.state.Wait(parked, turn.Never)
+func (t *Task) moveOnTo(job int64) {
+	t.open = false
+	t.Standing.Job.Swap(job)
+}
+
+// Settle takes in what the worker did.
+//
+//go:nosplit
+//go:norace
+func (t *Task) Settle(work *turn.Work) {
+	switch {
+	case work.Job != t.Standing.Job.Load(): // a function is still busy with a job that was dropped
+	case work.Finished:
+		t.moveOnTo(work.Job + 1)
+	case work.Last > work.First || work.Unyielding:
+		t.open = true
 	}
 }
 
-// begin waits for the turn's start, and notes its first instruction.
+// Exhaust takes note that the work's job has had all its time. That ends a job that has no end of its own.
 //
 //go:nosplit
 //go:norace
-func (t *task) begin() {
-	t.ready = t.engine.Now()
-	for start := t.start.Load(); t.engine.Now() < start; {
-		continue
+func (t *Task) Exhaust(work *turn.Work) {
+	if t.Traits.Endless && !t.Body.Failed() && work.Last <= t.engine.Horizon() {
+		work.Finished = true
+		t.Settle(work)
 	}
-	if t.engine.config.Tracer == nil {
-		t.work.FirstSwitches, t.work.FirstCPU = t.usage.Switches(), int16(detached.CPU())
-	}
-	t.work.First = t.engine.Now()
 }
 
-// finish notes the turn's last instruction.
+// LogWork logs and settles work that no dispatcher has granted.
 //
 //go:nosplit
 //go:norace
-func (t *task) finish() {
-	t.work.Last = t.engine.Now()
-	if t.engine.config.Tracer == nil {
-		t.work.LastSwitches, t.work.LastCPU = t.usage.Switches(), int16(detached.CPU())
+func (t *Task) LogWork(kind turn.Kind, work *turn.Work) {
+	t.record.Kind = kind
+	t.record.Work = *work
+	t.engine.Log(&t.record)
+	t.Settle(work)
+}
+
+// LogAbsence says that the task has nobody to work on its job, and may drop that.
+//
+//go:nosplit
+//go:norace
+func (t *Task) LogAbsence(drop bool) {
+	job, now := t.Standing.Job.Load(), t.engine.Now()
+	t.record.Piece.Job = job
+	t.record.Kind = turn.Failed
+	t.record.Work = turn.Work{Job: job, First: now, Last: now}
+	t.engine.Log(&t.record)
+	if drop {
+		t.moveOnTo(job + 1)
 	}
+}
+
+// until returns when the turn must end.
+//
+//go:nosplit
+//go:norace
+func (t *Task) until() time.Duration { return min(t.End.Load(), t.engine.Horizon()) }
+
+// spinToStart returns the time, once that is the turn's start or later.
+//
+//go:nosplit
+//go:norace
+func (t *Task) spinToStart() time.Duration {
+	now := t.engine.Now()
+	for now < t.Start.Load() {
+		now = t.engine.Now()
+	}
+	return now
 }

@@ -75,17 +75,17 @@ func (l *life) answerCall() {
 	}
 	answer := [3]uint64{call.id} // a struct seccomp_notif_resp
 	_, _, _ = unix.Syscall(unix.SYS_IOCTL, uintptr(l.listener), unix.SECCOMP_IOCTL_NOTIF_SEND, uintptr(unsafe.Pointer(&answer)))
-	if p := l.program; slices.ContainsFunc(abis(), func(a abi) bool { return a.arch == call.arch && a.calls[0] == call.number }) {
-		p.setAffinity = true
+	if slices.ContainsFunc(abis(), func(a abi) bool { return a.arch == call.arch && a.calls[0] == call.number }) {
+		l.setAffinity = true
 	} else {
-		p.setPolicy = true
+		l.setPolicy = true
 	}
 }
 
 func (l *life) closeListener() {
 	if l.listener >= 0 {
 		// A process that is being forked elsewhere may keep it open a moment longer.
-		_ = unix.EpollCtl(l.program.events, unix.EPOLL_CTL_DEL, l.listener, nil)
+		_ = unix.EpollCtl(l.events, unix.EPOLL_CTL_DEL, l.listener, nil)
 		_ = unix.Close(l.listener) // nothing was written
 		l.listener = -1
 	}

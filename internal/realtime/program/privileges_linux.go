@@ -51,7 +51,8 @@ func setCredentials(command *exec.Cmd, work workloads.Program) (keep capabilityS
 	if invoker := os.Getenv("SUDO_UID"); work.User != "" {
 		account, err = findUser(work.User, work.User)
 	} else if root && invoker != "" && invoker != "0" {
-		if account, err = findUser(invoker, os.Getenv("SUDO_GID")); err == nil {
+		account, err = findUser(invoker, os.Getenv("SUDO_GID"))
+		if err == nil {
 			account.Gid = os.Getenv("SUDO_GID")
 		}
 	}

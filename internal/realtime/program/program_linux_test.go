@@ -14,6 +14,7 @@ import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/testkit/rttest"
+	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
@@ -22,25 +23,33 @@ const patience = 30 * time.Second
 
 // subject is a shell script that is supervised, but never dispatched.
 type subject struct {
-	*Program
-	log      string
-	failures chan Failure
+	*Process
+	threads *Threads
+	log     string
 }
 
-func start(t *testing.T, script string, config Config) *subject {
+// prepare leaves it to the test to add to the process, and to start it.
+func prepare(t *testing.T, script string, work workloads.Program) *subject {
 	t.Helper()
 	t.Setenv("SUDO_UID", "")
-	s := &subject{log: filepath.Join(t.TempDir(), "log"), failures: make(chan Failure, 100)}
 	usable, err := affinity.Usable()
 	require.NoError(t, err)
-	config.Command, config.Log, config.CPUs = []string{"sh", "-c", script}, s.log, affinity.Of(usable.CPUs()[0])
-	config.Failing = func(f Failure) { s.failures <- f }
-	if config.StartTimeout == 0 {
-		config.StartTimeout = patience
-	}
-	require.NoError(t, Check(config.Program))
-	s.Program, err = Start(config)
+	work.Command = []string{"sh", "-c", script}
+	work.Log = filepath.Join(t.TempDir(), "log")
+	work.StartTimeout = patience
+	require.NoError(t, Check(work))
+	process, err := New(Config{Program: work, CPUs: affinity.Of(usable.CPUs()[0])})
 	require.NoError(t, err)
+	return &subject{Process: process, threads: process.Threads("", 0), log: work.Log}
+}
+
+// start starts a script that speaks the job protocol.
+func start(t *testing.T, script string, work workloads.Program) *subject {
+	t.Helper()
+	s := prepare(t, script, work)
+	_, err := s.Speak()
+	require.NoError(t, err)
+	s.Start()
 	<-s.Ready()
 	return s
 }
@@ -52,30 +61,19 @@ func (s *subject) output(t *testing.T) string {
 	return string(text)
 }
 
-func (s *subject) failure(t *testing.T) Failure {
-	t.Helper()
-	select {
-	case f := <-s.failures:
-		return f
-	case <-time.After(patience):
-		require.FailNow(t, "it never failed")
-		return Failure{}
-	}
-}
-
 func TestAProgramHasItsVariablesAndFolder(t *testing.T) {
 	t.Setenv("NOTIFY_SOCKET", "ours")
 	t.Setenv("KEPT", "kept")
 	t.Setenv("GIVEN", "old")
 	work := workloads.Program{Dir: "/proc", Env: map[string]string{"GIVEN": "a b"}, StopTimeout: patience}
-	s := start(t, `echo "$KEPT,$GIVEN,$NOTIFY_SOCKET,$(pwd)" >&2; echo >&3; read job <&3`, Config{Program: work})
+	s := start(t, `echo "$KEPT,$GIVEN,$NOTIFY_SOCKET,$(pwd)" >&2; echo >&3; read job <&3`, work)
 	require.Empty(t, s.Close())
 	require.Equal(t, "kept,a b,,/proc\n", s.output(t))
 }
 
 func TestItsOwnSchedulingCallsSucceedAndChangeNothing(t *testing.T) {
 	const show = `'grep Cpus_allowed_list /proc/self/status; cut -d" " -f41 /proc/self/stat'`
-	s := start(t, `sh -c `+show+`; chrt -f 80 taskset -c 1000 sh -c `+show+`; echo >&3; read job <&3`, Config{Program: workloads.Program{StopTimeout: patience}})
+	s := start(t, `sh -c `+show+`; chrt -f 80 taskset -c 1000 sh -c `+show+`; echo >&3; read job <&3`, workloads.Program{StopTimeout: patience})
 	remarks := s.Close()
 	lines := strings.SplitAfter(s.output(t), "\n")
 	require.Len(t, lines, 5, lines)
@@ -91,7 +89,7 @@ func TestAUserGetsTheNamedCapabilitiesAndNoOthers(t *testing.T) {
 	}
 	for _, user := range []string{"0", "65534"} {
 		work := workloads.Program{User: user, Capabilities: []string{"net_raw"}, Dir: "/"}
-		s := start(t, `grep -E '^(Uid|CapPrm|CapEff)' /proc/self/status; echo >&3`, Config{Program: work})
+		s := start(t, `grep -E '^(Uid|CapPrm|CapEff)' /proc/self/status; echo >&3`, work)
 		s.Close()
 		require.Equal(t, "Uid:"+strings.Repeat("\t"+user, 4)+"\nCapPrm:\t0000000000002000\nCapEff:\t0000000000002000\n", s.output(t))
 	}
@@ -102,9 +100,9 @@ func TestAUserGetsTheNamedCapabilitiesAndNoOthers(t *testing.T) {
 }
 
 func TestAProgramThatOutstaysItsStopTimeoutIsKilledAndNamed(t *testing.T) {
-	s := start(t, `trap '' TERM; echo >&3; setsid sleep 83 & sleep 83`, Config{Program: workloads.Program{StopTimeout: 20 * time.Millisecond}})
+	s := start(t, `trap '' TERM; echo >&3; setsid sleep 83 & sleep 83`, workloads.Program{StopTimeout: 20 * time.Millisecond})
 	require.Equal(t, []string{"was killed, since it had not ended within its stop timeout of 20ms"}, s.Close())
-	require.Empty(t, s.failures)
+	require.Empty(t, s.Failures())
 	require.Empty(t, rttest.Processes(t, "sleep", "83"))
 }
 
@@ -114,27 +112,31 @@ func TestASignalThatEndsTheRunTooIsNoFailure(t *testing.T) {
 		excused bool
 		cause   string
 	}{{unix.SIGTERM, true, ""}, {unix.SIGTERM, false, "terminated"}, {unix.SIGKILL, true, "SIGKILL"}} {
-		s := start(t, `echo >&3; exec sleep 83`, Config{})
+		s := start(t, `echo >&3; exec sleep 83`, workloads.Program{})
 		if test.excused {
 			s.Excuse()
 		}
-		require.NoError(t, unix.Kill(s.PID(), test.signal))
-		<-s.done
+		require.NoError(t, unix.Kill(s.Condition().PID, test.signal))
+		s.supervisor.Wait()
 		s.Close()
-		require.Equal(t, test.cause == "", len(s.failures) == 0, test)
+		require.Equal(t, test.cause == "", len(s.Failures()) == 0, test)
 		require.Contains(t, s.Condition().Failure, test.cause)
 	}
 }
 
 func TestRestartsBackOffAndLeakNothing(t *testing.T) {
 	descriptors := func() int { return len(numbersIn("/proc/self/fd")) }
-	start(t, `exit 1`, Config{}).Close() // Go opens some of its own at first
+	start(t, `exit 1`, workloads.Program{}).Close() // Go opens some of its own at first
 	before := descriptors()
-	s := start(t, `setsid sleep 83 & exit 3`, Config{Program: workloads.Program{OnFailure: workloads.Restart}})
-	for _, delay := range []time.Duration{firstDelay, 2 * firstDelay, 4 * firstDelay} {
-		failure := s.failure(t)
-		require.Equal(t, Failure{At: failure.At, Cause: failure.Cause, Restarting: true, Delay: delay}, failure)
-	}
+	s := start(t, `setsid sleep 83 & exit 3`, workloads.Program{OnFailure: workloads.Restart})
+	var delays []time.Duration
+	require.Eventually(t, func() bool {
+		for _, failure := range s.Failures() {
+			delays = append(delays, failure.Delay)
+		}
+		return len(delays) >= 3
+	}, patience, time.Millisecond)
+	require.Equal(t, []time.Duration{firstDelay, 2 * firstDelay, 4 * firstDelay}, delays[:3])
 	s.Close()
 	require.GreaterOrEqual(t, s.Condition().Restarts, int64(2))
 	require.Equal(t, report.Restarting, s.Condition().State)
@@ -142,34 +144,60 @@ func TestRestartsBackOffAndLeakNothing(t *testing.T) {
 	require.Empty(t, rttest.Processes(t, "sleep", "83"))
 }
 
-func TestAJobThatHangsFailsAProgramThatHasPatience(t *testing.T) {
-	s := start(t, `echo >&3; sleep 83`, Config{Patience: time.Millisecond})
-	defer s.Close()
-	s.Serving()
-	s.Offer(12)
-	require.Equal(t, "it never finished job 12", s.failure(t).Cause)
-}
-
 func TestAJobsEndIsTimedWhileNobodyAwaitsIt(t *testing.T) {
-	s := start(t, `while echo >&3 && read job <&3; do :; done`, Config{})
+	s := start(t, `while echo >&3 && read job <&3; do :; done`, workloads.Program{})
 	defer s.Close()
-	s.Serving()
-	s.Offer(0)
-	s.Watch()
+	s.channel.Offer(0, 0)
+	s.channel.Watch()
 	require.Eventually(t, func() bool { return s.channel.spokeAfter.Load() != 0 }, patience, time.Millisecond)
 	noticed := detached.Now()
-	at, ended := s.Collect()
+	at, ended := s.channel.Collect()
 	require.True(t, ended)
 	require.Less(t, at, noticed)
 }
 
-func TestAReservedProgramIsStoppedOnceItHasUsedItsBudget(t *testing.T) {
-	s := start(t, `while :; do :; done`, Config{Program: workloads.Program{Reserve: true}, Budget: 10 * time.Millisecond, Period: time.Hour})
+func TestACappedProgramIsStoppedOnceItHasUsedItsAllowance(t *testing.T) {
+	s := prepare(t, `while :; do :; done`, workloads.Program{})
+	limit := s.threads.Cap(planner.Task{WCET: 10 * time.Millisecond, Period: time.Hour})
+	s.Start()
 	defer s.Close()
-	s.Begin(detached.Now())
-	s.Resume(0)
+	limit.Enforce(detached.Now())
+	limit.Resume(0)
 	require.Eventually(t, func() bool {
-		stat, _ := os.ReadFile("/proc/" + strconv.Itoa(s.PID()) + "/stat")
-		return strings.Contains(string(stat), ") T ") && s.CPUTime() >= 10*time.Millisecond
+		stat, _ := os.ReadFile("/proc/" + strconv.Itoa(s.Condition().PID) + "/stat")
+		return strings.Contains(string(stat), ") T ") && s.threads.CPUTime() >= 10*time.Millisecond
 	}, patience, time.Millisecond)
+}
+
+func TestAnAllowanceSavesOneWCETAndOwesHalfOfOne(t *testing.T) {
+	const wcet = time.Millisecond
+	s := prepare(t, "", workloads.Program{})
+	defer s.Close()
+	limit := s.threads.Cap(planner.Task{WCET: wcet, Period: time.Hour})
+	limit.Enforce(detached.Now() - 10*time.Hour)
+	require.Equal(t, 2*wcet, limit.Allowed())
+	s.unclocked.Store(wcet / 2)
+	require.Equal(t, 3*wcet/2, limit.Allowed(), "what it could not save is gone")
+	s.unclocked.Store(100 * wcet)
+	require.Equal(t, -wcet/2, limit.Allowed())
+}
+
+// Without eBPF nothing tells of a new process, so it must not be born raised.
+func TestWhatARaisedThreadStartsIsOrdinary(t *testing.T) {
+	cpus := rttest.Privileged(t, 1)
+	const policies = `read -r stat </proc/self/stat; set -- $stat; echo ${41}`
+	s := start(t, `echo >&3; read job <&3; `+policies+`; (`+policies+`); echo >&3; read job <&3`, workloads.Program{})
+	defer s.Close()
+	var mask unix.CPUSet
+	mask.Set(cpus.CPUs()[0])
+	require.NoError(t, s.threads.TakeTurns(1))
+	s.threads.Pin(&mask)
+	s.threads.Raise(detached.Now() + patience)
+	s.channel.Offer(0, 0)
+	require.Eventually(t, s.channel.Ended, patience, time.Millisecond)
+	s.threads.Lower()
+	require.Equal(t, "2\n0\n", s.output(t))
+	attr, err := unix.SchedGetAttr(s.threads.Lead(), 0)
+	require.NoError(t, err)
+	require.EqualValues(t, unix.SCHED_NORMAL, attr.Policy)
 }

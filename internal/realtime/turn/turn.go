@@ -65,6 +65,15 @@ type Turn struct {
 	Exhausted                   bool // the job has had all that the plan gives it
 }
 
+// ClearCosts makes the record that of a turn that has cost nothing yet.
+//
+//go:nosplit
+//go:norace
+func (t *Turn) ClearCosts() {
+	t.Timer, t.Move, t.Spin, t.HandOver = Unmeasured, Unmeasured, Unmeasured, Unmeasured
+	t.Lowering = 0
+}
+
 // Span is a stretch of time.
 type Span struct{ From, To time.Duration }
 

@@ -1,0 +1,230 @@
+package dispatcher
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/machine"
+	"github.com/fnedf/fnedf/internal/measure/tally"
+	"github.com/fnedf/fnedf/internal/measure/tracer"
+	"github.com/fnedf/fnedf/internal/measure/watch"
+	"github.com/fnedf/fnedf/internal/option"
+	"github.com/fnedf/fnedf/internal/realtime/baseline"
+	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/elastic"
+	"github.com/fnedf/fnedf/internal/realtime/engine"
+	"github.com/fnedf/fnedf/internal/realtime/planned"
+	"github.com/fnedf/fnedf/internal/realtime/program"
+	"github.com/fnedf/fnedf/internal/taskerr"
+	"github.com/fnedf/fnedf/report"
+	"github.com/fnedf/fnedf/workloads"
+)
+
+// This file has the steps of start-up, in their order. Each leaves what undoes it in the cleanups.
+
+const (
+	// ringBytesPerCPU holds over 100,000 events: seconds of the busiest run. More than ringCPUs add nothing to it.
+	ringBytesPerCPU, ringCPUs = 8 << 20, 16
+	// runUp is ample for every thread to get in place between the release and the epoch.
+	runUp, runUpPerTask = 30 * time.Millisecond, 50 * time.Microsecond
+)
+
+var policies = map[KernelPolicy]baseline.Policy{SchedDeadline: baseline.Deadline, SchedFIFO: baseline.FIFO, SchedOther: baseline.Other}
+
+func (r *run) describeMachine(context.Context) error {
+	limit, err := affinity.RealTimeLimit()
+	if err != nil && r.Priority > 0 {
+		return err
+	}
+	settings := machine.Describe(r.CPUs.CPUs()[0])
+	settings.Priority = r.Priority
+	settings.RealTimeRuntime, settings.RealTimePeriod = limit.Runtime, limit.Period
+	r.result = &report.Report{Format: report.Format, CPUs: r.CPUs.CPUs(), Machine: &settings}
+	return nil
+}
+
+func (r *run) openTracer(context.Context) (err error) {
+	if !r.NoTrace {
+		size := uint32(ringBytesPerCPU)
+		for cpus := 1; cpus < min(r.CPUs.Len(), ringCPUs); cpus *= 2 {
+			size *= 2
+		}
+		r.tracer, err = tracer.Open(cmp.Or(r.ringBytes, size))
+	}
+	if errors.Is(err, tracer.ErrNotPermitted) {
+		r.note("The counts come from getrusage, without causes: %v. To grant them, %s", err, machine.Grant())
+	} else if err != nil {
+		r.note("The counts come from getrusage, without causes: %v.", err)
+	}
+	if r.tracer == nil {
+		if r.has(func(k kind.Kind) bool { return k.Program }) {
+			r.note("Without eBPF, a program's CPU time may leave out its child processes, and its new threads have ordinary priority for up to 100 ms.")
+		}
+		return nil
+	}
+	r.cleanups = append(r.cleanups, func() { _ = r.tracer.Close() }) // closing descriptors loses nothing
+	if r.has(kind.Kind.WakesItself) {
+		r.waits, err = r.tracer.OpenWaits(len(r.Tasks))
+	}
+	if err != nil {
+		return option.Errorf("%w: %s runs without them", err, option.NoTrace)
+	}
+	return nil
+}
+
+// openEngine chooses the way to run.
+func (r *run) openEngine(context.Context) error {
+	r.engine = engine.New(engine.Config{Kernel: engine.Linux(), CPUs: r.CPUs, Priority: r.Priority, Tracer: r.tracer})
+	r.shutDown = sync.OnceFunc(r.endTasks)
+	r.cleanups = append(r.cleanups, r.shutDown)
+	if r.Plan == nil {
+		r.way = baseline.New(r.engine, policies[r.Kernel], len(r.Tasks))
+		return nil
+	}
+	var limit elastic.Limit
+	if m := r.result.Machine; r.Priority > 0 {
+		limit = elastic.NewLimit(m.RealTimeRuntime, m.RealTimePeriod)
+	}
+	r.feeder = &feeder{config: &r.Config, engine: r.engine, way: planned.New(r.engine, limit, r.EarlyWake), limit: limit}
+	r.way = r.feeder.way
+	r.result.Dispatch = string(r.Dispatch)
+	r.result.Machine.EarlyWake = r.EarlyWake
+	return nil
+}
+
+func (r *run) planStart(ctx context.Context) error {
+	if r.feeder == nil {
+		return nil
+	}
+	var first helper
+	first.start("fnedf-planner", r.PlannerCPU, func() error { return r.feeder.prime(ctx) })
+	first.thread.Wait()
+	return first.err
+}
+
+func (r *run) addTasks(ctx context.Context) error {
+	for i := range r.Tasks {
+		if err := cmp.Or(ctx.Err(), r.about(i, r.addTask(i))); err != nil {
+			return err
+		}
+	}
+	return r.way.Open()
+}
+
+func (r *run) addTask(i int) (err error) {
+	given, t := r.Tasks[i], new(task)
+	spec := engine.Spec{Admitted: given.Admitted, Own: given.Own, Workload: given.Work, CarryOn: given.Overrun == workloads.Continue, Seed: r.Seed<<16 + uint64(i)}
+	wakesItself := kind.Of(given.Work).WakesItself()
+	if wakesItself && r.waits != nil {
+		spec.Board, err = r.waits.Watch(tracer.Role(i))
+	}
+	work, isProgram := given.Work.(workloads.Program)
+	if isProgram && err == nil {
+		spec.Process, err = program.New(program.Config{
+			Program: work, Output: r.output, CPUs: r.startingCPUs(i, work), Tracer: r.tracer, Family: tracer.Role(i),
+			Restarted: func() error { return r.way.Restarted(t.Task) },
+		})
+	}
+	if err != nil {
+		return err
+	}
+	r.tasks = append(r.tasks, t)
+	t.Task, err = r.engine.Add(spec)
+	if wakesItself {
+		t.watch = r.newWatch(t, work)
+	}
+	return err
+}
+
+// startingCPUs is the mask by which runtimes size their thread pools. Under a plan all of a task's
+// threads share a CPU: sized for two, one would spin waiting for another that it keeps from running.
+func (r *run) startingCPUs(task int, work workloads.Program) affinity.Set {
+	if r.Plan == nil || work.Thread != "" {
+		return r.CPUs
+	}
+	return affinity.Of(r.CPUs.CPUs()[task%r.CPUs.Len()])
+}
+
+func (r *run) newWatch(t *task, work workloads.Program) *watch.Watch {
+	failOn := func(err error) {
+		if err != nil {
+			t.Process.Fail("it could not be given its policy again: " + err.Error())
+		}
+	}
+	config := watch.Config{
+		Work: work, Period: t.Own.Period, Threads: t.Body, Fail: t.Process.Fail, Ease: r.way.Ease,
+		Claim: func(id int32) { failOn(r.tracer.Claim(id, tracer.Role(t.Index))) },
+		Paced: func(id int) { failOn(r.way.Paced(t.Task, id)) },
+	}
+	if t.Board != nil {
+		config.Board = t.Board
+	}
+	return watch.New(config)
+}
+
+// about says which task an error is about, if there is one.
+func (c *Config) about(task int, err error) error {
+	if err == nil {
+		return nil
+	}
+	return taskerr.About(task, fmt.Errorf("task %q: %w", c.Tasks[task].Name, err))
+}
+
+func (r *run) startPrograms(ctx context.Context) error {
+	for _, t := range r.programs {
+		t.Process.Start()
+	}
+	for _, t := range r.programs {
+		select {
+		case <-t.Process.Ready():
+		case <-ctx.Done():
+		}
+	}
+	return nil
+}
+
+func (r *run) lockMemory(context.Context) error {
+	// Locking on fault spares the runtime's large, untouched reservations.
+	if r.Exclusive && unix.Mlockall(unix.MCL_CURRENT|unix.MCL_ONFAULT) == nil {
+		r.result.Machine.MemoryLocked = true
+		r.cleanups = append(r.cleanups, func() { _ = unix.Munlockall() }) // cannot fail
+	}
+	return nil
+}
+
+// enlist hands out the priorities.
+func (r *run) enlist(context.Context) error {
+	for i, t := range r.tasks {
+		if err := r.way.Enlist(t.Task); err != nil {
+			return r.about(i, err)
+		}
+	}
+	return nil
+}
+
+// arrange gives the tasks their final times and their first places, and fixes the epoch unless the timers have.
+func (r *run) arrange(context.Context) error {
+	r.result.Machine.Started = time.Now().Truncate(time.Second)
+	r.result.Tasks = tally.Tasks(r.admitted())
+	for i, t := range r.tasks {
+		t.Admitted = r.Tasks[i].Admitted
+		r.result.Tasks[i].Workload = t.Workload.String()
+		r.result.Tasks[i].Kind = string(t.Traits.Name)
+	}
+	for _, t := range r.watched {
+		t.watch.Relax()
+	}
+	if r.feeder != nil {
+		r.feeder.begin()
+	}
+	r.epoch = cmp.Or(r.epoch, detached.Now()+runUp+time.Duration(len(r.tasks))*runUpPerTask)
+	return nil
+}

@@ -1,0 +1,16 @@
+// Package watch follows unmodified programs that wake themselves: through
+// their start-up and a run, or alone for a profile.
+package watch
+
+import (
+	"time"
+
+	"github.com/fnedf/fnedf/internal/measure/tracer"
+)
+
+// Recording is what the kernel showed of a program that ran by itself.
+type Recording struct {
+	Events []tracer.Event
+	Length time.Duration
+	Ending string // how it ended, if it did so by itself
+}

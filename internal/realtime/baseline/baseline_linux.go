@@ -1,0 +1,145 @@
+// Package baseline is the way to run tasks under one of the kernel's own policies, set up
+// as its users would. There is no dispatcher: each task's thread sleeps until its next
+// release. Functions marked nosplit run under the rules of package detached.
+package baseline
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/engine"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
+)
+
+// Way hands tasks to a policy of the kernel's.
+type Way struct {
+	engine *engine.Engine
+	policy Policy
+	tasks  []*task
+	bell   detached.Word // changes when the horizon does
+}
+
+// task is what the way knows about one.
+type task struct {
+	*engine.Task
+	way      *Way
+	inTurn   bool
+	enlisted atomic.Bool
+	pacer    atomic.Int64 // the thread that keeps a timer task's time
+	// A program that does not wake itself has a thread that releases its jobs.
+	releaser *engine.Runner
+	grant    engine.Grant
+}
+
+// New makes the policy the way of an engine that will have so many tasks.
+func New(e *engine.Engine, policy Policy, tasks int) *Way {
+	w := &Way{engine: e, policy: policy}
+	for range tasks {
+		w.tasks = append(w.tasks, &task{way: w, grant: engine.Grant{Whole: true}})
+	}
+	e.Way = w
+	return w
+}
+
+// Open starts the threads that release programs' jobs. They outrank all tasks.
+func (w *Way) Open() error {
+	for i, t := range w.tasks {
+		t.Task = w.engine.Tasks[i]
+		if t.Thread != nil || t.Traits.WakesItself() {
+			continue
+		}
+		t.releaser = new(engine.Runner)
+		if err := t.releaser.Start(w.engine, "fnedf-release", t); err != nil {
+			return err
+		}
+		if err := t.releaser.Promote(w.engine.Priority); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Detached is the life of the thread that releases a program's jobs.
+//
+//go:nosplit
+//go:norace
+func (t *task) Detached() {
+	t.releaser.Arrive()
+	for t.way.engine.Way.NextTurn(t.Task) {
+		t.Worker.Serve(&t.grant)
+	}
+	t.releaser.Depart()
+}
+
+// NextTurn implements engine.Way.
+//
+//go:nosplit
+//go:norace
+func (w *Way) NextTurn(t *engine.Task) bool {
+	own := w.tasks[t.Index]
+	if own.inTurn {
+		if t.Work.Last >= t.End.Load() {
+			t.Exhaust(&t.Work)
+		}
+		t.LogWork(turn.Released, &t.Work)
+	}
+	own.inTurn = w.engine.AwaitRelease() && w.awaitJob(t)
+	return own.inTurn
+}
+
+// awaitJob sleeps until the task has a job that it can take, and orders that.
+//
+//go:nosplit
+//go:norace
+func (w *Way) awaitJob(t *engine.Task) bool {
+	for e := w.engine; ; {
+		bell := w.bell.Load() // before the look, so that no ring is missed
+		now := e.Now()
+		if now >= e.Horizon() {
+			return false
+		}
+		ready := t.Worker.CatchUp()
+		switch ordered := now >= t.Offset && t.Choose(int64((now-t.Offset)/t.Period), now); {
+		case ordered && ready:
+			t.Start.Store(now)
+			t.End.Store(turn.Never)
+			if !t.CarryOn {
+				t.End.Store(t.ReleaseOf(t.Ordered.Load()) + t.Deadline)
+			}
+			return true
+		case ordered:
+			t.LogAbsence(true)
+		default:
+			next := t.ReleaseOf(t.Standing.Job.Load())
+			if next <= now { // its deadline has passed, short of the next release
+				next += t.Period
+			}
+			e.Kernel.Wait(&w.bell, bell, e.Epoch()+min(next, e.Horizon()))
+		}
+	}
+}
+
+// Prolong implements engine.Way. A turn lasts as long as its job may.
+//
+//go:nosplit
+//go:norace
+func (w *Way) Prolong(*engine.Task, time.Duration) bool { return false }
+
+// Interrupt implements engine.Way.
+func (w *Way) Interrupt() {
+	w.bell.Increment()
+	w.engine.Kernel.Wake(&w.bell)
+}
+
+// Finish implements engine.Way. A starved or endless worker gets no further under its policy.
+func (w *Way) Finish() {
+	patience := w.engine.Horizon() + engine.ExitPatience
+	for _, t := range w.tasks {
+		if t.Thread != nil {
+			t.Thread.AwaitDeparture(patience)
+		} else if t.releaser != nil {
+			t.releaser.AwaitDeparture(patience)
+		}
+	}
+}

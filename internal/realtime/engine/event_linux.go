@@ -1,0 +1,74 @@
+package engine
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func init() { hires["event"] = hireEvent }
+
+// eventWorker serves a program that wakes when it likes. Its planned jobs are the periods
+// of its reserve. An event's job may have idle time at real-time priority until it has had
+// its budget. A flood gets only the reserve, and ordinary priority.
+type eventWorker struct {
+	wakingTask
+	had      time.Duration // by the job in hand
+	roams    bool          // there are several worker CPUs, and its next event may find any of them idle
+	anywhere unix.CPUSet
+}
+
+func hireEvent(t *Task) error {
+	w := &eventWorker{wakingTask: t.wakesItself(), roams: t.engine.CPUs.Len() > 1}
+	t.Worker, t.Sleeper = w, w
+	return nil
+}
+
+func (w *eventWorker) TakeTurns() error {
+	for _, cpu := range w.engine.CPUs.CPUs() {
+		w.anywhere.Set(cpu)
+	}
+	for _, id := range w.threads.IDs() {
+		_ = w.engine.Kernel.Confine(id, w.engine.CPUs) // it may just have ended
+	}
+	return w.programTask.TakeTurns()
+}
+
+//go:nosplit
+//go:norace
+func (w *eventWorker) CatchUp() bool { return true }
+
+// Rests leaves an event that comes later in the reserve's period to the next ones.
+//
+//go:nosplit
+//go:norace
+func (w *eventWorker) Rests(int64) bool {
+	rests := !w.blind && w.board.Resting()
+	if rests {
+		w.had = 0
+	}
+	return rests
+}
+
+//go:nosplit
+//go:norace
+func (w *eventWorker) Serve(grant *Grant) {
+	w.raise(grant)
+	w.attend(grant, w, 0)
+	if !grant.Finished {
+		w.had += grant.Used
+	}
+	if w.roams {
+		w.threads.Pin(&w.anywhere)
+		w.CPU = Anywhere
+	}
+	w.threads.Lower()
+}
+
+//go:nosplit
+//go:norace
+func (w *eventWorker) sit(lead time.Duration) bool {
+	finished := w.wakingTask.sit(lead)
+	w.Standing.Capped = w.had+w.used() >= w.Own.Budget
+	return finished
+}

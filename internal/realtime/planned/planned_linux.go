@@ -1,0 +1,171 @@
+// Package planned is the way to run tasks by a plan. A dispatcher thread on each CPU asks
+// package elastic what comes next, pins that task while it sleeps, and grants it a turn.
+// Functions marked nosplit run under the rules of package detached.
+package planned
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/elastic"
+	"github.com/fnedf/fnedf/internal/realtime/engine"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
+)
+
+const (
+	// doubt covers a timer tick on a virtual machine.
+	doubt = 100 * time.Microsecond
+	// stallPatience is longer than a healthy planner or dispatcher is ever behind.
+	stallPatience = 500 * time.Millisecond
+)
+
+// Way carries out the pieces that it is offered.
+type Way struct {
+	engine      *engine.Engine
+	board       elastic.Board
+	dispatchers []*dispatcher
+	firstLanes  firstLanes
+	lostCPU     detached.Word // one more than a CPU that was taken away
+}
+
+// New makes a plan the engine's way. Its dispatchers wake ahead by at most earlyWake.
+func New(e *engine.Engine, limit elastic.Limit, earlyWake time.Duration) *Way {
+	w := &Way{engine: e, board: elastic.Board{Limit: limit, Doubt: doubt}}
+	for _, cpu := range e.CPUs.CPUs() {
+		w.dispatchers = append(w.dispatchers, newDispatcher(w, cpu, earlyWake))
+	}
+	e.Way = w
+	return w
+}
+
+// Open starts the dispatchers. They rank between the workers that stop by themselves and those that must be stopped.
+func (w *Way) Open() error {
+	for _, d := range w.dispatchers {
+		if err := d.runner.Start(w.engine, fmt.Sprintf("fnedf-cpu%d", d.cpu), d); err != nil {
+			return err
+		}
+		if err := cmp.Or(d.runner.Confine(affinity.Of(d.cpu)), d.runner.Promote(w.engine.Below(1))); err != nil {
+			return fmt.Errorf("dispatcher: %w", err)
+		}
+	}
+	return nil
+}
+
+// Enlist readies a task for its turns, once its start-up is over.
+func (w *Way) Enlist(t *engine.Task) error { return t.Worker.TakeTurns() }
+
+// Restarted has nothing to do, since each turn raises a program anew.
+func (w *Way) Restarted(*engine.Task) error { return nil }
+
+// Paced has nothing to do, since a turn raises all of a task's threads.
+func (w *Way) Paced(*engine.Task, int) error { return nil }
+
+// Ease gives a thread of a starting program all worker CPUs and, if raised, the lowest real-time priority.
+func (w *Way) Ease(id int, raised bool) {
+	priority := 0
+	if raised {
+		priority = min(1, w.engine.Priority)
+	}
+	_ = w.engine.Kernel.Confine(id, w.engine.CPUs) // it may just have ended
+	_ = w.engine.Kernel.SetPriority(id, priority)
+}
+
+// Offer queues a piece for the dispatcher of the plan's given CPU, unless its
+// ring is full. One thread at a time may call it.
+func (w *Way) Offer(lane int, piece *elastic.Piece) bool {
+	if piece.Index == 0 {
+		w.firstLanes.note(piece.Task, piece.Job, lane)
+	}
+	return w.dispatchers[lane].lane.Offer(piece)
+}
+
+// Promise tells the dispatchers that no piece still to be offered starts earlier.
+func (w *Way) Promise(frontier time.Duration) {
+	for _, d := range w.dispatchers {
+		d.lane.Promise(frontier)
+	}
+}
+
+// Arrange is the last step before the release, once the tasks have their final times and
+// the first pieces are offered. It puts each task on the CPU of its first job.
+//
+//go:norace
+func (w *Way) Arrange() {
+	for _, t := range w.engine.Tasks {
+		t.Standing = w.board.NewTask(t.Traits, t.Admitted, t.CarryOn)
+		d := w.first(t.Index, 0)
+		if d == nil || t.Traits.OnDemand { // its first event may come before its first turn
+			continue
+		}
+		d.fetch(t)
+		if !t.Traits.Blocks {
+			t.Thread.Rehearse()
+		}
+	}
+}
+
+// NextTurn implements engine.Way.
+//
+//go:nosplit
+//go:norace
+func (w *Way) NextTurn(t *engine.Task) bool { return t.Thread.Park() }
+
+// Prolong implements engine.Way. The caller is the dispatcher, or a worker for which the dispatcher waits.
+//
+//go:nosplit
+//go:norace
+func (w *Way) Prolong(t *engine.Task, used time.Duration) bool {
+	d, now := w.dispatchers[t.Lane], w.engine.Now()
+	if now >= w.engine.Horizon() || t.Body.Failed() {
+		return false
+	}
+	d.noteStall(t.End.Load(), now)
+	prolonged := d.rule.Prolong(now, used)
+	if prolonged {
+		t.End.Store(d.lane.Order.Until)
+	}
+	return prolonged
+}
+
+// Interrupt implements engine.Way.
+func (w *Way) Interrupt() {
+	for _, d := range w.dispatchers {
+		d.Wake()
+	}
+}
+
+// Finish implements engine.Way.
+func (w *Way) Finish() {
+	for _, d := range w.dispatchers {
+		d.runner.AwaitDeparture(turn.Never)
+	}
+	for _, t := range w.engine.Tasks {
+		t.Worker.CatchUp()
+	}
+}
+
+// Fault says why the run cannot go on, if it cannot.
+func (w *Way) Fault() error {
+	if lost := w.lostCPU.Load(); lost != 0 {
+		return fmt.Errorf("CPU %d went offline or left the process's cpuset, so the run was ended early", lost-1)
+	}
+	return nil
+}
+
+// Stalled names a dispatcher, or else the planner, if it has ceased to advance.
+// Any thread may call it.
+func (w *Way) Stalled() (who string) {
+	overdue := w.engine.Now() - stallPatience
+	for _, d := range w.dispatchers {
+		if d.lane.Overdue(overdue) {
+			return fmt.Sprintf("the dispatcher of CPU %d does not advance", d.cpu)
+		}
+		if d.lane.Frontier() < overdue {
+			who = "the planner does not keep ahead"
+		}
+	}
+	return who
+}
