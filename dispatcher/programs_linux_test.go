@@ -147,7 +147,8 @@ func TestARestartedProgramGetsJobsAgain(t *testing.T) {
 			crasher := shell(`echo >&3; read job <&3; echo >&3; read job <&3; exit 7`)
 			crasher.OnFailure = workloads.Restart
 			r := prepare(t, 1, 5*ms, 30*ms, crasher, workloads.Synthetic{Load: 0.5})
-			if r.Kernel = policy; policy != "" {
+			r.Kernel = policy
+			if policy != "" {
 				r.Plan = nil
 			}
 			m := r.run(t)

@@ -113,7 +113,8 @@ func fitGrid(wakes []Wake) Rhythm {
 	}
 	// A loop that falls behind skips periods, so the shorter gaps are the true ones.
 	step := quantile(gaps, 0.25)
-	if r.Period = quantile(gaps, 0.5); step <= 0 {
+	r.Period = quantile(gaps, 0.5)
+	if step <= 0 {
 		return r
 	}
 	// On a busy machine it may skip so often that no gap is a single period. It

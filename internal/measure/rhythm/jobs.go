@@ -207,7 +207,8 @@ func (f *finder) sleep(t *Thread, now time.Duration) {
 			held = held || other.state == tracer.Held
 		}
 	}
-	if f.asleep, f.job.Finish = true, now; !held && !f.blocked() {
+	f.asleep, f.job.Finish = true, now
+	if !held && !f.blocked() {
 		f.finish(now, 0)
 	}
 }

@@ -64,7 +64,8 @@ func Profiles(events []tracer.Event, most int) []Profile {
 	var profiles []Profile
 	for _, t := range recurring[:min(most, len(recurring))] {
 		p := Profile{Name: t.Name, Alone: true, Rhythm: t.Rhythm(), thread: t}
-		if p.Jobs = p.replay(events); len(p.Jobs) >= fewestJobs {
+		p.Jobs = p.replay(events)
+		if len(p.Jobs) >= fewestJobs {
 			profiles = append(profiles, p)
 		}
 	}

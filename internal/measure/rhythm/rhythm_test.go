@@ -58,7 +58,8 @@ func (a *actor) wait(how tracer.Step, site uint64, due time.Duration, timer bool
 		a.step(tracer.Wait{Step: how, Site: site})
 		a.now = due + a.jitter(30*us)
 	}
-	if a.step(tracer.Wait{Step: tracer.Woke, Site: site, Delay: a.now - due, Timer: timer}); sleeps {
+	a.step(tracer.Wait{Step: tracer.Woke, Site: site, Delay: a.now - due, Timer: timer})
+	if sleeps {
 		a.switchIn()
 	}
 }
@@ -153,13 +154,15 @@ func TestAnOverrunCountsAsItsLoopCountsIt(t *testing.T) {
 	} {
 		a := newActor(1, "loop")
 		p := a.loop(60, func(release time.Duration) time.Duration { return test.next(a, release) }, func(job int) {
-			if a.now += 3 * ms; job == 20 {
+			a.now += 3 * ms
+			if job == 20 {
 				a.now += 20 * ms
 			}
 		}).profile(t)
 		var late, skipped int64
 		for _, job := range p.Jobs {
-			if skipped += job.Skipped; job.Finish > job.Release+period {
+			skipped += job.Skipped
+			if job.Finish > job.Release+period {
 				late++
 			}
 		}
@@ -175,7 +178,8 @@ func TestAServerHasALeastGapAndItsLockIsNoJob(t *testing.T) {
 	a.nap(0x3000, 100*us) // while it starts
 	a.nap(0x3000, 100*us)
 	for job, arrival := 0, a.now; job < 50; job++ {
-		if arrival += 5 * ms; job != 7 {
+		arrival += 5 * ms
+		if job != 7 {
 			arrival += a.jitter(10 * ms)
 		}
 		a.wait(tracer.Slept, loopSite, arrival, false)

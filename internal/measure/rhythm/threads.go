@@ -68,7 +68,8 @@ func (t *Thread) Record(wake Wake) {
 }
 
 func (t *Thread) learn(wake Wake) {
-	if t.Record(wake); wake.Timer {
+	t.Record(wake)
+	if wake.Timer {
 		t.timerSite = wake.Site
 	}
 	known, found := t.waits[wake.Site]
@@ -118,7 +119,8 @@ func (p *Program) Event(e *tracer.Event) {
 }
 
 func (p *Program) charge(t *Thread, used time.Duration) {
-	if t.CPUTime += used; p.jobs != nil {
+	t.CPUTime += used
+	if p.jobs != nil {
 		p.jobs.charge(t, used)
 	}
 }
@@ -159,7 +161,8 @@ func (p *Program) step(e *tracer.Event) {
 		p.wake(t, Wake{Due: e.Time - e.Wait.Delay, Site: site, Timer: e.Wait.Timer}, e.Time)
 	case tracer.Slept, tracer.Held, tracer.Ended:
 		t.state, t.since, t.site = e.Wait.Step, e.Time, e.Wait.Site
-		if t.Ended = e.Wait.Step == tracer.Ended; t.Ended {
+		t.Ended = e.Wait.Step == tracer.Ended
+		if t.Ended {
 			delete(p.threads, t.ID)
 		}
 		if p.jobs != nil {

@@ -84,40 +84,41 @@ func (w *Way) NextTurn(t *engine.Task) bool {
 		}
 		t.LogWork(turn.Released, &t.Work)
 	}
-	own.inTurn = w.engine.AwaitRelease() && w.awaitJob(t)
-	return own.inTurn
-}
-
-// awaitJob sleeps until the task has a job that it can take, and orders that.
-//
-//go:nosplit
-//go:norace
-func (w *Way) awaitJob(t *engine.Task) bool {
-	for e := w.engine; ; {
-		bell := w.bell.Load() // before the look, so that no ring is missed
-		now := e.Now()
-		if now >= e.Horizon() {
-			return false
-		}
+	own.inTurn = false
+	for w.engine.AwaitRelease() && w.engine.Now() < w.engine.Horizon() {
 		ready := t.Worker.CatchUp()
-		switch ordered := now >= t.Offset && t.Choose(int64((now-t.Offset)/t.Period), now); {
+		switch ordered := w.order(t); {
 		case ordered && ready:
-			t.Start.Store(now)
-			t.End.Store(turn.Never)
-			if !t.CarryOn {
-				t.End.Store(t.ReleaseOf(t.Ordered.Load()) + t.Deadline)
-			}
+			own.inTurn = true
 			return true
 		case ordered:
 			t.LogAbsence(true)
-		default:
-			next := t.ReleaseOf(t.Standing.Job.Load())
-			if next <= now { // its deadline has passed, short of the next release
-				next += t.Period
-			}
-			e.Kernel.Wait(&w.bell, bell, e.Epoch()+min(next, e.Horizon()))
 		}
 	}
+	return false
+}
+
+// order gives the task a turn at its job, or else sleeps until it may have one.
+//
+//go:nosplit
+//go:norace
+func (w *Way) order(t *engine.Task) bool {
+	bell := w.bell.Load() // before the horizon is read, so that no ring is missed
+	e, now := w.engine, w.engine.Now()
+	if now >= t.Offset && t.Choose(int64((now-t.Offset)/t.Period), now) {
+		t.Start.Store(now)
+		t.End.Store(turn.Never)
+		if !t.CarryOn {
+			t.End.Store(t.ReleaseOf(t.Ordered.Load()) + t.Deadline)
+		}
+		return true
+	}
+	next := t.ReleaseOf(t.Standing.Job.Load())
+	if next <= now { // its deadline has passed, short of the next release
+		next += t.Period
+	}
+	e.Kernel.Wait(&w.bell, bell, e.Epoch()+min(next, e.Horizon()))
+	return false
 }
 
 // Prolong implements engine.Way. A turn lasts as long as its job may.

@@ -144,9 +144,11 @@ func (k *Kernel) butterflies() {
 		a, b := k.signal[i]*scale, k.signal[i+k.span]*scale
 		k.signal[i], k.signal[i+k.span] = a+b, (a-b)*k.twiddles[within*stride]
 	}
-	if k.at += fftPairsPerStep; k.at == fftSize/2 {
+	k.at += fftPairsPerStep
+	if k.at == fftSize/2 {
 		k.at = 0
-		if k.span /= 2; k.span == 0 {
+		k.span /= 2
+		if k.span == 0 {
 			k.span = fftSize / 2
 		}
 	}
