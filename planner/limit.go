@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/periods"
 	"github.com/fnedf/fnedf/internal/rtlimit"
 	"github.com/fnedf/fnedf/internal/taskerr"
@@ -50,7 +51,7 @@ func (s *taskSet) checkFrameJobs() error {
 	}
 	if task := s.tasks[shortest]; jobs > maxFrameJobs {
 		return taskerr.About(shortest, invalidf("the tasks release %d jobs in %v, and a plan within the kernel's real-time limit takes at most %d; "+
-			"%s has a period of only %v: lengthen it, or check its unit", jobs, length, maxFrameJobs, task.label(shortest), task.Period))
+			"%s has a period of only %v: lengthen it, or check %s", jobs, length, maxFrameJobs, task.label(shortest), task.Period, option.Unit))
 	}
 	return nil
 }

@@ -56,7 +56,8 @@ func (s schedule) keepsWithin(runtime time.Duration, spread bool) error {
 				return fmt.Errorf("CPU %d is busy for %v of the stretch up to %v", cpu, total, slice.End)
 			}
 			debt = max(0, debt-(1-rate)*float64(slice.Start-lastEnd)) + rate*float64(slice.End-slice.Start)
-			if lastEnd = slice.End; spread && time.Duration(debt) > allowed {
+			lastEnd = slice.End
+			if spread && time.Duration(debt) > allowed {
 				return fmt.Errorf("CPU %d owes %v of idle time at %v", cpu, time.Duration(debt), slice.End)
 			}
 		}

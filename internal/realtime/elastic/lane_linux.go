@@ -10,6 +10,9 @@ import (
 // Nobody is the task of an Order to wait.
 const Nobody = -1
 
+// ringSize holds more than the plan's lead, at the 20,000 turns that a CPU manages in a second.
+const ringSize = 1 << 14
+
 // Host is the thread that carries out a lane's orders. Its methods run detached.
 type Host interface {
 	// Skipped tells it of a piece that is over without a turn.
@@ -53,8 +56,8 @@ type Lane struct {
 	host     Host
 	decider  decider
 	bit      int64
-	pieces   ring
-	frontier detached.Instant // no piece still to come starts earlier
+	pieces   *detached.Queue[Piece] // the ring, which the planner's thread fills
+	frontier detached.Instant       // no piece still to come starts earlier
 	room     room
 
 	// open holds the pieces that have left the ring, the earliest deadline first.
@@ -70,7 +73,7 @@ type Lane struct {
 
 // NewLane adds a lane to the board, before the run.
 func (b *Board) NewLane(host Host) *Lane {
-	l := &Lane{board: b, host: host, bit: 1 << (len(b.lanes) % 64), holding: Nobody, room: room{limit: b.Limit}}
+	l := &Lane{pieces: detached.NewQueue[Piece](ringSize), board: b, host: host, bit: 1 << (len(b.lanes) % 64), holding: Nobody, room: room{limit: b.Limit}}
 	l.decider = l
 	b.lanes = append(b.lanes, l)
 	b.wanted.Store(-turn.Never) // zero is still to come
@@ -78,7 +81,7 @@ func (b *Board) NewLane(host Host) *Lane {
 }
 
 // Offer queues a piece, unless the lane's ring is full.
-func (l *Lane) Offer(piece *Piece) bool { return l.pieces.push(piece) }
+func (l *Lane) Offer(piece *Piece) bool { return l.pieces.Push(piece) }
 
 // Promise tells the lane that no piece still to be offered starts earlier.
 func (l *Lane) Promise(frontier time.Duration) { l.frontier.Store(frontier) }
@@ -91,7 +94,7 @@ func (l *Lane) Frontier() time.Duration { return l.frontier.Load() }
 //
 //go:norace
 func (l *Lane) Overdue(by time.Duration) bool {
-	piece := l.pieces.peek()
+	piece := l.pieces.Peek()
 	return piece != nil && piece.latest < by
 }
 
@@ -218,7 +221,7 @@ func (l *Lane) Abandon(horizon time.Duration) {
 	}
 	for p := l.head(); p != nil && p.Start < horizon; p = l.head() {
 		l.host.Skipped(&p.Piece)
-		l.pieces.head.Increment()
+		l.pieces.Pop()
 	}
 }
 

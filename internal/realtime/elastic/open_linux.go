@@ -26,11 +26,11 @@ type entry struct {
 //go:norace
 func (l *Lane) head() *Piece {
 	for {
-		p := l.pieces.peek()
+		p := l.pieces.Peek()
 		if p == nil || !l.board.Tasks[p.Task].over(p) {
 			return p
 		}
-		l.pieces.head.Increment()
+		l.pieces.Pop()
 	}
 }
 
@@ -73,7 +73,7 @@ func (l *Lane) admit(head *Piece) {
 		}
 		e.Piece = *head
 		e.trusted = max(0, e.trusted) + head.End - head.Start
-		l.pieces.head.Increment()
+		l.pieces.Pop()
 		return
 	}
 	if at != Nobody {
@@ -90,7 +90,7 @@ func (l *Lane) admit(head *Piece) {
 	e.trusted = head.End - head.Start
 	e.begun, e.forfeit = false, false
 	l.count++
-	l.pieces.head.Increment()
+	l.pieces.Pop()
 }
 
 // pass is done with an open piece. If that was the last of an unfinished job,

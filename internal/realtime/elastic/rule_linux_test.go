@@ -54,7 +54,8 @@ func forRandomSets(t *testing.T, sets int, limited bool, check func(*testing.T, 
 			var tasks []planner.Task
 			for left := float64(config.CPUs) * full * min(1, 0.4+0.8*r.Float64()); left > 0.02; {
 				density, task := min(left, 0.05+0.7*r.Float64()), planner.Task{Period: periods[r.IntN(len(periods))] * ms}
-				if task.Deadline = task.Period; r.IntN(4) == 0 {
+				task.Deadline = task.Period
+				if r.IntN(4) == 0 {
 					task.Deadline, task.Offset = task.Period*3/4, time.Duration(r.IntN(4))*ms
 				}
 				task.WCET = time.Duration(density * float64(task.Deadline)).Truncate(10 * us)
