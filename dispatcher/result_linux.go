@@ -88,6 +88,14 @@ func (r *run) complete(result *report.Report, horizon time.Duration, measured *r
 			result.Notes = append(result.Notes, fmt.Sprintf("Task %q %s.", t.Name, remark))
 		}
 	}
+	measured.Unseen = []report.Unseen{}
+	for _, t := range r.watched {
+		for _, unseen := range t.watch.Unseen(r.epoch + horizon) {
+			unseen.Task = t.Name
+			measured.Unseen = append(measured.Unseen, unseen)
+			result.Notes = append(result.Notes, fmt.Sprintf("Task %q %s.", t.Name, unseen.Reason))
+		}
+	}
 	measured.Overhead.Total = overhead
 	measured.Overhead.Share = float64(overhead) / float64(max(1, horizon)) / float64(r.CPUs.Len())
 }

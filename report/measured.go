@@ -41,6 +41,15 @@ type Measured struct {
 	Overhead   Overhead       `json:"overhead"`
 	CrossCheck *CrossCheck    `json:"cross_check"`
 	Tasks      []MeasuredTask `json:"tasks"`
+	// Unseen is what the figures cannot vouch for. A run without misses is a success only if it is empty.
+	Unseen []Unseen `json:"unseen"`
+}
+
+// Unseen is work that a run could not judge: a task's, or that of a thread that no task covers.
+type Unseen struct {
+	Task   string `json:"task,omitempty"`   // its name
+	Thread string `json:"thread,omitempty"` // its name; Task is then one of the same program
+	Reason string `json:"reason"`           // with the remedy; it can follow the name
 }
 
 // Ledger explains the difference between simulated and measured counts.

@@ -9,6 +9,7 @@ import (
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
+	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -270,16 +271,21 @@ func (w *Watch) Oldest(now time.Duration) (job rhythm.Job, found, over bool) {
 // Drop forgets the oldest job, which is over.
 func (w *Watch) Drop() { w.jobs = w.jobs[1:] }
 
+// Unseen says what the task's figures cannot vouch for. It leaves the task's name to the caller.
+func (w *Watch) Unseen(time.Duration) []report.Unseen {
+	if w.Board != nil {
+		return nil
+	}
+	reason := "wakes itself, and only eBPF shows when: its jobs, response times and misses were not measured"
+	if _, fixed := w.Phase(); w.timer && w.following && (!fixed || !w.task.Rhythm.Keeps(w.Period)) {
+		reason += ". Nor was its period found, so its turns may have come at the wrong time"
+	}
+	return []report.Unseen{{Reason: reason}}
+}
+
 // Remarks say what is wrong with the program's rhythm. Each can follow the task's name.
 func (w *Watch) Remarks(now time.Duration) []string {
-	if w.Board == nil {
-		remark := "wakes itself, and only eBPF shows when: its jobs, response times and misses were not measured"
-		if _, fixed := w.Phase(); w.timer && w.following && (!fixed || !w.task.Rhythm.Keeps(w.Period)) {
-			remark += ". Nor was its period found, so its turns may have come at the wrong time"
-		}
-		return []string{remark}
-	}
-	if !w.timer || w.task.Lead == nil {
+	if w.Board == nil || !w.timer || w.task.Lead == nil {
 		return nil
 	}
 	seen := w.task.Lead.Rhythm()
