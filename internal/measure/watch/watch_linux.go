@@ -20,6 +20,8 @@ const (
 	convincing = 12
 	// searchInterval is how often a run looks for a better thread than the one that it made do with.
 	searchInterval = time.Second
+	// strayByStall is how many jobs a stall can make look out of phase.
+	strayByStall = 2
 	// longestStall is more than a machine is ever away for.
 	longestStall = 500 * time.Millisecond
 )
@@ -70,6 +72,7 @@ type Watch struct {
 	jobs            []rhythm.Job
 	phase, next     time.Duration // the planned first release, and the next that has no job yet
 	released, stray int64         // a timer's jobs, and those of them that were out of phase
+	strayInARow     int
 	begun, unphased bool
 }
 
@@ -247,10 +250,17 @@ func (w *Watch) deliver(job rhythm.Job) {
 	}
 	w.next = max(w.next, job.Release+time.Duration(job.Skipped+1)*w.Period)
 	w.released++
-	if !rhythm.InPhase(job.Release, w.phase, w.Period) {
+	if rhythm.InPhase(job.Release, w.phase, w.Period) {
+		w.strayInARow = 0
+	} else {
 		w.stray++
+		w.strayInARow++
 	}
 }
+
+// OutOfPhase reports whether a timer task now wakes at other times than those that it
+// was planned with, and so has lost its guarantee.
+func (w *Watch) OutOfPhase() bool { return w.strayInARow > strayByStall }
 
 // lose gives a job to each period that began, up to the given time, with no thread to serve it.
 func (w *Watch) lose(until time.Duration) {
@@ -296,7 +306,7 @@ func (w *Watch) Remarks(now time.Duration) []string {
 	switch quiet := now - job.Finish; {
 	case w.unphased && seen.OnGrid():
 		return []string{"showed its period only after its start-up, so it was planned without its phase: raise start_timeout"}
-	case w.stray > 2+w.released/100: // a stall can make a few look so
+	case w.stray > strayByStall+w.released/100:
 		return []string{fmt.Sprintf("left the phase that it was planned with, in %d of %d jobs, as a loop does that starts afresh "+
 			"after an overrun or a restart: keep it to one grid of absolute times, or use mode: event", w.stray, w.released)}
 	case w.following && job.Finished && quiet > max(3*w.Period, 3*seen.Period, longestStall):

@@ -23,6 +23,7 @@ const (
 type loop struct {
 	*Watch
 	now     time.Duration
+	shift   time.Duration // of its phase
 	failed  bool
 	claimed []int32
 	eased   []bool
@@ -54,7 +55,7 @@ func (l *loop) step(step tracer.Step) {
 // cycle runs so many jobs of 1 ms, and reports whether start-up is over then.
 func (l *loop) cycle(jobs int) (settled bool) {
 	for range jobs {
-		l.now = l.now.Truncate(period) + period
+		l.now = l.now.Truncate(period) + period + l.shift
 		l.step(tracer.Woke)
 		l.now += ms
 		l.step(tracer.Slept)
@@ -113,4 +114,18 @@ func TestEachPeriodOfADeadLoopIsALostJob(t *testing.T) {
 		assert.Equal(t, first+time.Duration(i)*period, job.Release)
 		assert.Equal(t, i >= 2, job.Lost, i)
 	}
+}
+
+func TestALoopIsOutOfPhaseOnlyWhileItKeepsAnother(t *testing.T) {
+	l := newLoop("")
+	l.cycle(2)
+	l.Begin(l.now.Truncate(period) + period)
+	l.cycle(5)
+	require.False(t, l.OutOfPhase())
+	l.shift = 3 * ms
+	l.cycle(5)
+	require.True(t, l.OutOfPhase())
+	l.shift = 0
+	l.cycle(3)
+	require.False(t, l.OutOfPhase())
 }
