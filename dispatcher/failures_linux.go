@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fnedf/fnedf/report"
@@ -76,9 +77,26 @@ func (r *run) findHung(now time.Duration) {
 	}
 }
 
+// recover gives the programs their priorities back, if the guardian has taken them.
+func (r *run) recover() error {
+	if !r.guardian.Lowered() {
+		return nil
+	}
+	const note = "fnedf was stopped, or got no CPU for seconds, so its programs lost their real-time priority until it was back."
+	if !slices.Contains(r.result.Notes, note) {
+		r.note(note)
+	}
+	for i, t := range r.programs {
+		if err := r.way.Restore(t.Task); err != nil {
+			return r.about(i, err)
+		}
+	}
+	return nil
+}
+
 // supervise reports whether its tasks end the run, and if so for which fault.
 func (r *run) supervise() (end bool, fault error) {
-	fault = r.announce()
+	fault = cmp.Or(r.announce(), r.guardian.Fault(), r.recover())
 	if fault != nil || r.Duration > 0 {
 		return fault != nil, fault
 	}

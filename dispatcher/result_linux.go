@@ -110,7 +110,9 @@ func (r *run) describeTask(t *task, figures *report.MeasuredTask, horizon time.D
 	} else if figures.Failure != "" {
 		remarks = append(remarks, "failed: "+figures.Failure)
 	}
-	remarks = append(remarks, t.remarks...)
+	if t.Process != nil {
+		remarks = append(remarks, t.Process.Remarks()...)
+	}
 	if t.watch == nil {
 		return remarks
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/measure/watch"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
+	"github.com/fnedf/fnedf/internal/realtime/guardian"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
@@ -30,7 +31,7 @@ const endless = turn.Never / 2
 type way interface {
 	Open() error
 	Enlist(t *engine.Task) error
-	Restarted(t *engine.Task) error
+	Restore(t *engine.Task) error
 	Paced(t *engine.Task, id int) error
 	Ease(id int, raised bool)
 }
@@ -40,14 +41,15 @@ type run struct {
 	result   *report.Report
 	cleanups []func()
 
-	output *os.File
-	tracer *tracer.Tracer // nil without eBPF
-	waits  *tracer.Waits  // nil too without a program that wakes itself
-	engine *engine.Engine
-	way    way
-	feeder *feeder // nil without a plan
-	tasks  []*task
-	epoch  time.Duration
+	output   *os.File
+	tracer   *tracer.Tracer     // nil without eBPF
+	waits    *tracer.Waits      // nil too without a program that wakes itself
+	guardian *guardian.Guardian // nil without programs
+	engine   *engine.Engine
+	way      way
+	feeder   *feeder // nil without a plan
+	tasks    []*task
+	epoch    time.Duration
 
 	ledger  *ledger.Ledger
 	startUp []tracer.Event // what the ledger needs of the time before it
@@ -63,8 +65,7 @@ type task struct {
 	watch      *watch.Watch  // if it wakes itself
 	usedBefore time.Duration // by its program, in start-up
 	hung       bool
-	failure    string   // one that only the end of the run shows
-	remarks    []string // on its program, once that has ended
+	failure    string // one that only the end of the run shows
 }
 
 // Run releases the tasks' jobs until the duration is over or the context ends,
@@ -81,8 +82,8 @@ func Run(ctx context.Context, config Config) (*report.Report, error) {
 			cleanup()
 		}
 	}()
-	if r.Exclusive && r.has(func(k kind.Kind) bool { return k.Program }) {
-		// Suspended, we could not take the priority from the program whose turn it is.
+	if r.Exclusive && r.hasPrograms() {
+		// Suspended, we would leave the programs running without a schedule.
 		var stop func()
 		ctx, stop = signal.NotifyContext(ctx, unix.SIGTSTP)
 		defer stop()
@@ -90,6 +91,7 @@ func Run(ctx context.Context, config Config) (*report.Report, error) {
 	for _, step := range []func(context.Context) error{
 		r.describeMachine,
 		r.takeOverProcess,
+		r.startGuardian,
 		r.openTracer,
 		r.openEngine,
 		r.planStart, // so that a plan that cannot be made starts no program
@@ -135,7 +137,7 @@ func (r *run) endTasks() {
 	r.engine.Close()
 	var closers sync.WaitGroup
 	for _, t := range r.programs {
-		closers.Go(func() { t.remarks = t.Process.Close() })
+		closers.Go(t.Process.Close)
 	}
 	closers.Wait()
 }
@@ -162,6 +164,8 @@ func (r *run) watched(yield func(int, *task) bool) {
 func (c *Config) has(trait func(kind.Kind) bool) bool {
 	return slices.ContainsFunc(c.Tasks, func(t Task) bool { return trait(kind.Of(t.Work)) })
 }
+
+func (c *Config) hasPrograms() bool { return c.has(func(k kind.Kind) bool { return k.Program }) }
 
 func (c *Config) horizon() time.Duration { return min(cmp.Or(c.Duration, endless), endless) }
 

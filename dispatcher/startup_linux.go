@@ -21,6 +21,7 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
+	"github.com/fnedf/fnedf/internal/realtime/guardian"
 	"github.com/fnedf/fnedf/internal/realtime/planned"
 	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/internal/taskerr"
@@ -51,6 +52,19 @@ func (r *run) describeMachine(context.Context) error {
 	return nil
 }
 
+func (r *run) startGuardian(context.Context) error {
+	if !r.hasPrograms() {
+		return nil
+	}
+	var err error
+	r.guardian, err = guardian.Start(r.Priority)
+	r.cleanups = append(r.cleanups, r.guardian.Close)
+	if err != nil {
+		r.note("The guardian process could not be started: %v. If fnedf is stopped or killed, a program may keep real-time priority.", err)
+	}
+	return nil
+}
+
 func (r *run) openTracer(context.Context) (err error) {
 	if !r.NoTrace {
 		size := uint32(ringBytesPerCPU)
@@ -65,12 +79,15 @@ func (r *run) openTracer(context.Context) (err error) {
 		r.note("The counts come from getrusage, without causes: %v.", err)
 	}
 	if r.tracer == nil {
-		if r.has(func(k kind.Kind) bool { return k.Program }) {
+		if r.hasPrograms() {
 			r.note("Without eBPF, a program's CPU time may leave out its child processes, and its new threads have ordinary priority for up to 100 ms.")
 		}
 		return nil
 	}
 	r.cleanups = append(r.cleanups, func() { _ = r.tracer.Close() }) // closing descriptors loses nothing
+	if r.hasPrograms() {
+		_ = r.tracer.WatchCalls(len(r.Tasks)) // a kernel without that tracepoint costs only a remark
+	}
 	if r.has(kind.Kind.WakesItself) {
 		r.waits, err = r.tracer.OpenWaits(len(r.Tasks))
 	}
@@ -129,8 +146,8 @@ func (r *run) addTask(i int) (err error) {
 	work, isProgram := given.Work.(workloads.Program)
 	if isProgram && err == nil {
 		spec.Process, err = program.New(program.Config{
-			Program: work, Output: r.output, CPUs: r.startingCPUs(i, work), Tracer: r.tracer, Family: tracer.Role(i),
-			Restarted: func() error { return r.way.Restarted(t.Task) },
+			Program: work, Output: r.output, CPUs: r.startingCPUs(i, work), Tracer: r.tracer, Family: tracer.Role(i), Guardian: r.guardian,
+			Restarted: func() error { return r.way.Restore(t.Task) },
 		})
 	}
 	if err != nil {

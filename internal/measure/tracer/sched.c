@@ -120,12 +120,14 @@ int fnedf_migrate(__u64 *args)
 	return 0;
 }
 
-// Passes a program's tag on to its threads and child processes.
-SEC("tp_btf/sched_process_fork")
+// Passes a program's tag on to its threads and child processes. The workers of
+// io_uring are among them, though sched_process_fork does not show those.
+SEC("tp_btf/task_newtask")
 int fnedf_fork(__u64 *args)
 {
-	struct task_struct *child = (void *)args[1];
-	struct tag *parent = tag_of((void *)args[0]);
+	struct task_struct *child = (void *)args[0];
+	__s32 caller = bpf_get_current_pid_tgid();
+	struct tag *parent = bpf_map_lookup_elem(&threads, &caller);
 	if (!parent || parent->family < 0)
 		return 0;
 	__s32 tid = child->pid;

@@ -1,6 +1,6 @@
 package tracer
 
-//go:generate sh -c "for name in sched waits; do clang -O2 -g -target bpfel -mcpu=v1 -Wall -fdebug-compilation-dir=. -c ${DOLLAR}name.c && llvm-strip -g ${DOLLAR}name.o || exit; done"
+//go:generate sh -c "for name in sched waits calls; do clang -O2 -g -target bpfel -mcpu=v1 -Wall -fdebug-compilation-dir=. -c ${DOLLAR}name.c && llvm-strip -g ${DOLLAR}name.o || exit; done"
 
 import (
 	"bytes"

@@ -32,8 +32,8 @@ func (w *Way) Enlist(t *engine.Task) error {
 	return w.policy(w, t)
 }
 
-// Restarted hands over a program's new process.
-func (w *Way) Restarted(t *engine.Task) error {
+// Restore hands a program over again, after a restart or after it was lowered.
+func (w *Way) Restore(t *engine.Task) error {
 	if !w.tasks[t.Index].enlisted.Load() {
 		return nil
 	}
@@ -43,7 +43,7 @@ func (w *Way) Restarted(t *engine.Task) error {
 // Paced names the thread that keeps a timer task's time. After a restart, only then can it be given bandwidth.
 func (w *Way) Paced(t *engine.Task, id int) error {
 	w.tasks[t.Index].pacer.Store(int64(id))
-	return w.Restarted(t)
+	return w.Restore(t)
 }
 
 // Ease leaves a starting program as it is, since its policy follows soon enough.

@@ -13,7 +13,7 @@ import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
-	"github.com/fnedf/fnedf/internal/realtime/thread"
+	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 )
 
@@ -165,8 +165,7 @@ func (e *Engine) Close() {
 		e.Way.Finish()
 	}
 	for _, r := range e.runners {
-		thread.FreeBandwidth(r.id)
-		_ = e.Kernel.SetPriority(r.id, 0) // a thread may always be lowered
+		kin.Lower(r.id)
 	}
 	e.enter(closing)
 	var closers sync.WaitGroup

@@ -153,7 +153,7 @@ func TestASyntheticJobBurnsItsDemandWhereThePlanSays(t *testing.T) {
 		assert.Equal(t, []int16{0, 1}, []int16{turns[0].FirstCPU, turns[1].FirstCPU})
 		assert.Equal(t, []bool{false, true}, []bool{turns[0].Finished, turns[1].Finished})
 		assert.Equal(t, 1500*us, (turns[0].CPUTime + turns[1].CPUTime).Round(ms/10))
-		assert.Equal(t, []int{42, 0}, s.kernel.priorities[task.Body.Lead()])
+		assert.Equal(t, []int{42}, s.kernel.priorities[task.Body.Lead()])
 	})
 }
 

@@ -57,8 +57,8 @@ func (w *Way) Open() error {
 // Enlist readies a task for its turns, once its start-up is over.
 func (w *Way) Enlist(t *engine.Task) error { return t.Worker.TakeTurns() }
 
-// Restarted has nothing to do, since each turn raises a program anew.
-func (w *Way) Restarted(*engine.Task) error { return nil }
+// Restore has nothing to do, since each turn raises a program anew.
+func (w *Way) Restore(*engine.Task) error { return nil }
 
 // Paced has nothing to do, since a turn raises all of a task's threads.
 func (w *Way) Paced(*engine.Task, int) error { return nil }

@@ -2,13 +2,14 @@ package program
 
 import (
 	"fmt"
+	"slices"
 	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/internal/realtime/detached"
-	"github.com/fnedf/fnedf/internal/realtime/thread"
+	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/report"
 )
 
@@ -36,12 +37,15 @@ func (l *life) conclude() (cause string) {
 		l.bury()
 		return ""
 	}
+	inBackground := ended && !excused && l.wentIntoBackground()
 	l.bury()
 	if !ended || how >= neverReady {
 		return l.describe(how)
 	}
 	status, _ := l.command.ProcessState.Sys().(syscall.WaitStatus)
 	switch {
+	case status.ExitStatus() == 0 && inBackground:
+		return "it went into the background, where fnedf does not follow it: keep it in the foreground, with its own flag for that or with a shell's wait"
 	case status.ExitStatus() == 0 && l.channel == nil:
 		l.locked(func() { l.condition.State = report.Finished })
 		return ""
@@ -53,6 +57,16 @@ func (l *life) conclude() (cause string) {
 		return "it was killed by SIGKILL, which fnedf did not send: look for a kill command, or for a lack of memory in the kernel's log"
 	}
 	return "it ended before the run did (" + l.command.ProcessState.String() + ")"
+}
+
+// wentIntoBackground reports whether the main process has left its work to others: it
+// ended at once, or they have a session of their own. A helper that it forgot is neither.
+func (l *life) wentIntoBackground() bool {
+	atOnce := l.exitedAt.Load()-l.startedAt < time.Second
+	return slices.ContainsFunc(kin.Processes(l.mark()), func(pid int) bool {
+		session, _ := unix.Getsid(pid) // it may just have ended
+		return (atOnce || session != l.pid) && kin.Lives(pid)
+	})
 }
 
 // askedToEnd reports whether a process ended as one does that gets a signal to
@@ -68,9 +82,8 @@ func askedToEnd(status syscall.WaitStatus) bool {
 // dismiss gives a healthy program its stop timeout: end of file for half of it, if
 // it listens, and SIGTERM for the rest.
 func (l *life) dismiss() {
-	for _, id := range threadsOf(l.kin.processes()) { // under the kernel's policies it has not been lowered
-		thread.FreeBandwidth(id)
-		_ = detached.SetPriority(id, 0) // it is about to end in any case
+	for _, id := range kin.Threads(kin.Processes(l.mark())) {
+		kin.Lower(id) // under the kernel's policies it has not been
 	}
 	l.groups.resume()
 	left := l.config.StopTimeout
@@ -84,7 +97,7 @@ func (l *life) dismiss() {
 	if l.terminated.Load() == 0 {
 		l.groups.signal(unix.SIGTERM)
 	}
-	l.slain = !l.wait(left, l.over)
+	l.slain.Store(!l.wait(left, l.over))
 }
 
 func (l *life) describe(how stage) (cause string) {

@@ -2,7 +2,7 @@ package program
 
 import (
 	"errors"
-	"fmt"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -45,64 +45,45 @@ func (g *groups) resume() {
 	}
 }
 
-// add lists a group, and stops it if the others are stopped.
-func (g *groups) add(id int) {
-	slot := int64(0)
-	for slot < maxGroups && !g.ids[slot].CompareAndSwap(0, int64(id)) {
-		slot++
+//go:nosplit
+//go:norace
+func (g *groups) has(id int) bool {
+	for i := range min(g.used.Load(), maxGroups) {
+		if id > 0 && g.ids[i].Load() == int64(id) {
+			return true
+		}
 	}
-	g.used.Raise(slot + 1)
-	if slot == maxGroups || g.stopped.Load() == 0 {
-		return
+	return false
+}
+
+// add reports whether it has listed a new group. It stops that if the others are stopped.
+func (g *groups) add(id int) bool {
+	slot := slices.IndexFunc(g.ids[:], func(listed detached.Word) bool { return listed.Load() == 0 })
+	if slot < 0 || g.has(id) {
+		return false
 	}
-	_ = unix.Kill(-id, unix.SIGSTOP) // it may just have ended
-	if g.stopped.Load() == 0 {       // a turn has begun meanwhile
-		_ = unix.Kill(-id, unix.SIGCONT)
+	g.ids[slot].Swap(int64(id))
+	g.used.Raise(int64(slot + 1))
+	if g.stopped.Load() != 0 {
+		_ = unix.Kill(-id, unix.SIGSTOP) // it may just have ended
+		if g.stopped.Load() == 0 {       // a turn has begun meanwhile
+			_ = unix.Kill(-id, unix.SIGCONT)
+		}
+	}
+	return true
+}
+
+// prune forgets the groups that are gone.
+func (g *groups) prune() {
+	for i := range g.used.Load() {
+		if id := int(g.ids[i].Load()); id != 0 && errors.Is(unix.Kill(-id, 0), unix.ESRCH) {
+			g.ids[i].Swap(0)
+		}
 	}
 }
 
-// lifeline is a pipe that has the kernel kill a process group when either end
-// closes. Only this process holds the ends, so that works even after SIGKILL.
-type lifeline [2]int
-
-func (l *life) tie(group int) error {
-	l.groups.add(group)
-	var line lifeline
-	if err := unix.Pipe2(line[:], unix.O_CLOEXEC); err != nil {
-		return fmt.Errorf("tie the program's life to ours: %w", err)
-	}
-	l.lifelines[group] = line
-	for _, end := range line {
-		for _, setting := range [][2]int{{unix.F_SETOWN, -group}, {unix.F_SETSIG, int(unix.SIGKILL)}, {unix.F_SETFL, unix.O_ASYNC}} {
-			if _, err := unix.FcntlInt(uintptr(end), setting[0], setting[1]); err != nil {
-				return fmt.Errorf("tie the program's life to ours: %w", err)
-			}
-		}
-	}
-	return nil
-}
-
-func (l *life) cut(group int) {
-	for _, end := range l.lifelines[group] {
-		_ = unix.Close(end) // nothing was written
-	}
-	delete(l.lifelines, group)
-	for i := range l.groups.ids {
-		l.groups.ids[i].CompareAndSwap(int64(group), 0)
-	}
-}
-
-// tieGroups ties the process groups that the program makes, and forgets those that are gone.
-func (l *life) tieGroups() {
-	for group := range l.lifelines {
-		if errors.Is(unix.Kill(-group, 0), unix.ESRCH) {
-			l.cut(group)
-		}
-	}
-	for pid := range l.processes {
-		group, err := unix.Getpgid(pid)
-		if _, tied := l.lifelines[group]; err == nil && !tied && l.kin.has(pid) {
-			_ = l.tie(group) // kill finds it anyway
-		}
+func (g *groups) clear() {
+	for i := range g.used.Load() {
+		g.ids[i].Swap(0)
 	}
 }

@@ -31,12 +31,10 @@ type life struct {
 	pid      int
 	parent   *thread.Thread
 	exitedAt detached.Instant // set by the parent
-	listener int              // for its seccomp filter, or -1
 
 	surveyed  int64                 // the tracer's count of births at the last survey
 	processes map[int]time.Duration // and their clocks, where clockChildren reads them
 	threads   []int
-	lifelines map[int]lifeline // by process group
 }
 
 func openLog(path string) (*os.File, error) {
@@ -57,9 +55,7 @@ func openLog(path string) (*os.File, error) {
 
 // launch starts a life, and makes it the one that turns go to.
 func (p *Process) launch() *life {
-	l := &life{
-		Process: p, first: p.Condition().Restarts * stages, startedAt: detached.Now(), listener: -1, surveyed: -1, lifelines: map[int]lifeline{},
-	}
+	l := &life{Process: p, first: p.Condition().Restarts * stages, startedAt: detached.Now(), surveyed: -1}
 	l.err = l.start()
 	if l.err != nil {
 		p.status.Swap(l.first + int64(exited))
@@ -120,10 +116,9 @@ func (l *life) spawn(keep capabilitySet) error {
 	})
 	if err := <-forked; err != nil {
 		l.parent.Wait()
-		l.closeListener()
 		return err
 	}
-	err := l.mark() // from here, since the parent has given up what this needs
+	err := l.receive() // from here, since the parent has given up what this needs
 	close(marked)
 	<-running
 	if err != nil {
@@ -143,7 +138,7 @@ func (l *life) fork(keep capabilitySet) error {
 	if err := dropPrivileges(keep); err != nil {
 		return err
 	}
-	l.listener = filterCalls()
+	filterCalls()
 
 	// Ptrace holds the program before its first instruction, so that it starts no
 	// child before it is branded. Where ptrace is forbidden it does without.
@@ -162,22 +157,20 @@ func (l *life) fork(keep capabilitySet) error {
 	return err
 }
 
-// mark brands and places the new process. It was forked wherever the supervisor
+// receive marks and places the new process. It was forked wherever the supervisor
 // runs, since a fork that waited on a busy worker CPU would hold up Go's collector.
-func (l *life) mark() error {
-	_ = unix.Prlimit(l.pid, unix.RLIMIT_LOCKS, &unix.Rlimit{Cur: l.kin.brand, Max: l.kin.brand}, nil) // then only its session marks it
-	l.kin.session.Swap(int64(l.pid))
+func (l *life) receive() error {
+	l.session.Swap(int64(l.pid))
+	l.stamp()
+	err := l.config.Guardian.Guard(l.mark())
 	l.findLeads()
 	l.locked(func() { l.condition.PID = l.pid })
 	if l.cap != nil {
 		l.groups.stopped.Swap(1)
 	}
-	err := l.tie(l.pid)
+	l.groups.add(l.pid)
 	if pinErr := affinity.Pin(l.pid, l.config.CPUs); !errors.Is(pinErr, unix.ESRCH) {
 		err = errors.Join(err, pinErr)
-	}
-	if err == nil && l.listener >= 0 {
-		err = l.listen(l.listener, unix.EPOLLIN)
 	}
 	l.status.Swap(l.first + int64(starting))
 	return err
@@ -201,12 +194,9 @@ func (l *life) bury() {
 	for _, task := range l.tasks {
 		task.lead.Swap(0)
 	}
-	l.kin.session.Swap(0)
+	l.session.Swap(0)
 	l.unclocked.Store(l.unclocked.Load() + used)
-	l.cut(l.pid)
-	for group := range l.lifelines {
-		l.cut(group)
-	}
-	l.closeListener()
-	_ = l.command.Wait() // its state says more
+	l.groups.clear()
+	_ = l.config.Guardian.Guard(l.mark()) // the id is about to be free; the run finds out by itself if the guardian is gone
+	_ = l.command.Wait()                  // its state says more
 }

@@ -16,6 +16,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -24,6 +25,7 @@ import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/guardian"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -39,10 +41,11 @@ const (
 // Config describes a program and its place in a run.
 type Config struct {
 	workloads.Program
-	Output *os.File       // unless it has a Log
-	CPUs   affinity.Set   // where it starts
-	Tracer *tracer.Tracer // nil without eBPF
-	Family tracer.Role
+	Output   *os.File       // unless it has a Log
+	CPUs     affinity.Set   // where it starts
+	Tracer   *tracer.Tracer // nil without eBPF
+	Family   tracer.Role
+	Guardian *guardian.Guardian
 	// Restarted, if set, is called by the supervisor when a new process is about to get jobs.
 	Restarted func() error
 }
@@ -68,7 +71,8 @@ type Process struct {
 	// status is the stage, below the count of restarts. That keeps a turn of one
 	// life from failing the next.
 	status    detached.Word
-	kin       kin
+	brand     uint64
+	session   detached.Word // the main process; 0 if there is none
 	groups    groups
 	births    *tracer.Births   // nil without eBPF
 	unclocked detached.Instant // without eBPF: CPU time beyond the main process's clock
@@ -83,10 +87,11 @@ type Process struct {
 	bell   int // an eventfd in it
 	output *os.File
 
-	excused, closing, terminated  detached.Word
-	setPolicy, setAffinity, slain bool          // for the remarks
-	ready                         chan struct{} // closed once the first life is ready, or has failed
-	supervisor                    sync.WaitGroup
+	excused, closing, terminated detached.Word
+	unbranded                    atomic.Bool
+	slain                        atomic.Bool   // it outstayed its stop timeout
+	ready                        chan struct{} // closed once the first life is ready, or has failed
+	supervisor                   sync.WaitGroup
 
 	mutex     sync.Mutex // for what follows
 	condition Condition
@@ -121,7 +126,7 @@ func New(config Config) (*Process, error) {
 	config.StartTimeout = cmp.Or(config.StartTimeout, defaultStartTimeout)
 	config.StopTimeout = cmp.Or(config.StopTimeout, defaultStopTimeout)
 	p := &Process{
-		config: config, kin: kin{brand: rand.Uint64()>>2 | 1<<61}, heir: tracer.Foreign, events: -1, bell: -1, output: config.Output,
+		config: config, brand: rand.Uint64()>>2 | 1<<61, heir: tracer.Foreign, events: -1, bell: -1, output: config.Output,
 		ready: make(chan struct{}), condition: Condition{State: report.Running},
 	}
 	if err := p.open(); err != nil {
@@ -143,6 +148,11 @@ func (p *Process) open() (err error) {
 		if err != nil {
 			return fmt.Errorf("%w: %w", planner.ErrInvalid, err)
 		}
+	}
+	// The thread that forks it gives up its capabilities, and the program could then open that
+	// thread's memory, which is all of ours.
+	if held, _ := heldCapabilities(); held != 0 {
+		_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0) // cannot fail
 	}
 	if p.config.Tracer != nil {
 		p.births, err = p.config.Tracer.Births(p.config.Family)
@@ -191,9 +201,8 @@ func (p *Process) Excuse() {
 	p.ring()
 }
 
-// Close ends the program and all its descendants, and returns remarks that can
-// follow its task's name. No dispatcher may be using it.
-func (p *Process) Close() (remarks []string) {
+// Close ends the program and all its descendants. No dispatcher may be using it.
+func (p *Process) Close() {
 	p.closing.Swap(1)
 	p.ring()
 	p.supervisor.Wait()
@@ -206,24 +215,40 @@ func (p *Process) Close() (remarks []string) {
 	if p.output != p.config.Output {
 		_ = p.output.Close()
 	}
-	return p.remarks()
 }
 
-func (p *Process) remarks() (remarks []string) {
+// Attempts returns what the program has tried to set for itself. Only eBPF shows that.
+func (p *Process) Attempts() tracer.Attempts {
+	if p.config.Tracer == nil {
+		return tracer.Attempts{}
+	}
+	return p.config.Tracer.Attempts(p.config.Family)
+}
+
+// Remarks can follow the name of the program's task.
+func (p *Process) Remarks() (remarks []string) {
 	var settings []string
-	if p.setPolicy {
+	tried := p.Attempts()
+	if tried.Policy {
 		settings = append(settings, "scheduling policy")
 	}
-	if p.setAffinity {
+	if tried.Affinity {
 		settings = append(settings, "affinity")
 	}
 	if settings != nil {
 		remarks = append(remarks, "tried to set its own "+strings.Join(settings, " and ")+": it was told that it had, and nothing changed")
 	}
-	if slices.ContainsFunc(p.tasks, func(t *Threads) bool { return t.crowded > 0 }) {
+	if tried.Deadline {
+		remarks = append(remarks, "asked for SCHED_DEADLINE, which it did not get. If it leaves its pace to that policy, by sched_yield, "+
+			"it runs too fast: have it sleep on a timer, or speak the job protocol")
+	}
+	if p.unbranded.Load() {
+		remarks = append(remarks, "could not be marked, so a child that leaves its session is lost: lift the limit on file locks (ulimit -x)")
+	}
+	if slices.ContainsFunc(p.tasks, func(t *Threads) bool { return t.crowded.Load() > 0 }) {
 		remarks = append(remarks, "has more threads than its budget has time to raise, so some kept ordinary priority: give it a larger WCET")
 	}
-	if p.slain {
+	if p.slain.Load() {
 		remarks = append(remarks, fmt.Sprintf("was killed, since it had not ended within its stop timeout of %v", p.config.StopTimeout))
 	}
 	return remarks

@@ -67,19 +67,18 @@ func TestAProgramHasItsVariablesAndFolder(t *testing.T) {
 	t.Setenv("GIVEN", "old")
 	work := workloads.Program{Dir: "/proc", Env: map[string]string{"GIVEN": "a b"}, StopTimeout: patience}
 	s := start(t, `echo "$KEPT,$GIVEN,$NOTIFY_SOCKET,$(pwd)" >&2; echo >&3; read job <&3`, work)
-	require.Empty(t, s.Close())
+	s.Close()
+	require.Empty(t, s.Remarks())
 	require.Equal(t, "kept,a b,,/proc\n", s.output(t))
 }
 
 func TestItsOwnSchedulingCallsSucceedAndChangeNothing(t *testing.T) {
 	const show = `'grep Cpus_allowed_list /proc/self/status; cut -d" " -f41 /proc/self/stat'`
 	s := start(t, `sh -c `+show+`; chrt -f 80 taskset -c 1000 sh -c `+show+`; echo >&3; read job <&3`, workloads.Program{StopTimeout: patience})
-	remarks := s.Close()
+	s.Close()
 	lines := strings.SplitAfter(s.output(t), "\n")
 	require.Len(t, lines, 5, lines)
 	require.Equal(t, lines[:2], lines[2:4])
-	require.Len(t, remarks, 1)
-	require.Contains(t, remarks[0], "scheduling policy and affinity")
 }
 
 func TestAUserGetsTheNamedCapabilitiesAndNoOthers(t *testing.T) {
@@ -101,7 +100,8 @@ func TestAUserGetsTheNamedCapabilitiesAndNoOthers(t *testing.T) {
 
 func TestAProgramThatOutstaysItsStopTimeoutIsKilledAndNamed(t *testing.T) {
 	s := start(t, `trap '' TERM; echo >&3; setsid sleep 83 & sleep 83`, workloads.Program{StopTimeout: 20 * time.Millisecond})
-	require.Equal(t, []string{"was killed, since it had not ended within its stop timeout of 20ms"}, s.Close())
+	s.Close()
+	require.Equal(t, []string{"was killed, since it had not ended within its stop timeout of 20ms"}, s.Remarks())
 	require.Empty(t, s.Failures())
 	require.Empty(t, rttest.Processes(t, "sleep", "83"))
 }
@@ -125,7 +125,11 @@ func TestASignalThatEndsTheRunTooIsNoFailure(t *testing.T) {
 }
 
 func TestRestartsBackOffAndLeakNothing(t *testing.T) {
-	descriptors := func() int { return len(numbersIn("/proc/self/fd")) }
+	descriptors := func() int {
+		entries, err := os.ReadDir("/proc/self/fd")
+		require.NoError(t, err)
+		return len(entries)
+	}
 	start(t, `exit 1`, workloads.Program{}).Close() // Go opens some of its own at first
 	before := descriptors()
 	s := start(t, `setsid sleep 83 & exit 3`, workloads.Program{OnFailure: workloads.Restart})

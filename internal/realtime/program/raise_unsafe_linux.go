@@ -39,7 +39,7 @@ type roster struct {
 	welcoming     bool          // a new thread would be raised at once
 	lowering      time.Duration // what that has lately cost for one thread
 	raising       time.Duration // what this turn has spent on the threads after the first
-	crowded       int64         // how many more turns were too short to raise them all than not
+	crowded       detached.Word // how many more turns were too short to raise them all than not
 	mask          unix.CPUSet
 	moves         uint32 // how often the mask has changed
 
@@ -51,6 +51,7 @@ type roster struct {
 type member struct {
 	id    int
 	moves uint32 // the count of them when it was last pinned
+	stuck bool   // the kernel would not move it then, as with a worker of io_uring
 }
 
 // newcomer returns the id of a thread that may be new, or 0.
@@ -83,7 +84,7 @@ func (t *Threads) Pin(mask *unix.CPUSet) {
 		t.pin(&t.table[0])
 	}
 	for i := 1; i < min(t.raised, few); i++ {
-		if t.process.kin.has(t.table[i].id) {
+		if t.process.has(t.table[i].id) {
 			t.pin(&t.table[i])
 		}
 	}
@@ -92,12 +93,12 @@ func (t *Threads) Pin(mask *unix.CPUSet) {
 //go:nosplit
 //go:norace
 func (t *Threads) hasLead() bool {
-	id, kin := t.lead.Load(), &t.process.kin
+	id := t.lead.Load()
 	if t.raised == 0 && int(id) != t.table[0].id {
 		t.table[0] = member{id: int(id)}
 	}
 	// The main process keeps its id until the supervisor lets go of it.
-	return id != 0 && (id == kin.session.Load() || kin.has(int(id)))
+	return id != 0 && (id == t.process.session.Load() || t.process.has(int(id)))
 }
 
 //go:nosplit
@@ -105,7 +106,7 @@ func (t *Threads) hasLead() bool {
 func (r *roster) pin(thread *member) {
 	if thread.moves != r.moves {
 		thread.moves = r.moves
-		_ = detached.Pin(thread.id, &r.mask)
+		thread.stuck = detached.Pin(thread.id, &r.mask) != 0
 	}
 }
 
@@ -113,7 +114,7 @@ func (r *roster) pin(thread *member) {
 //go:norace
 func (r *roster) raiseNext() {
 	r.pin(&r.table[r.raised])
-	if r.priority > 0 {
+	if r.priority > 0 && !r.table[r.raised].stuck { // on another CPU it would take another task's turn
 		_ = detached.SetPolicy(r.table[r.raised].id, raisedPolicy, r.priority)
 	}
 	r.raised++
@@ -136,9 +137,9 @@ func (t *Threads) Raise(until time.Duration) {
 	}
 	t.raiseMore(t.raisedAt + (until-t.raisedAt)/2) // the other half is for the job
 	if t.raised < t.count {
-		t.crowded++
+		t.crowded.Increment()
 	} else {
-		t.crowded--
+		t.crowded.Swap(t.crowded.Load() - 1)
 	}
 }
 
@@ -162,7 +163,7 @@ func (t *Threads) raiseMore(until time.Duration) {
 				return
 			}
 			t.add(id)
-		case t.process.kin.has(t.table[t.raised].id):
+		case t.process.has(t.table[t.raised].id):
 			t.raiseNext()
 		default:
 			t.count--
@@ -207,9 +208,10 @@ func (t *Threads) Favour(number int) {
 		return
 	}
 	// Only a thread that comes down from a higher priority goes to the front.
-	id := t.table[number%t.raised].id
-	_ = detached.SetPolicy(id, raisedPolicy, t.priority+1)
-	_ = detached.SetPolicy(id, raisedPolicy, t.priority)
+	if thread := &t.table[number%t.raised]; !thread.stuck {
+		_ = detached.SetPolicy(thread.id, raisedPolicy, t.priority+1)
+		_ = detached.SetPolicy(thread.id, raisedPolicy, t.priority)
+	}
 }
 
 // Sleep waits for the descriptor, unless that is -1, and meanwhile raises new threads.

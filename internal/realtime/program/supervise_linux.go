@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -109,7 +110,7 @@ func (l *life) findLeads() bool {
 
 func (l *life) checkLeads() {
 	for _, task := range l.tasks {
-		if id := task.Lead(); id != 0 && !l.kin.has(id) {
+		if id := task.Lead(); id != 0 && !kin.Has(id, l.mark()) {
 			l.fail(l.first, lostThread)
 		}
 	}
@@ -135,18 +136,13 @@ func (p *Process) listen(descriptor int, events uint32) error {
 
 // sleep deals with whatever comes first within the given time.
 func (l *life) sleep(limit time.Duration) {
-	var events [3]unix.EpollEvent
+	var events [2]unix.EpollEvent
 	milliseconds := (max(0, limit) + time.Millisecond - 1) / time.Millisecond
 	count, _ := unix.EpollWait(l.events, events[:], int(milliseconds)) // callers look again
 	for _, event := range events[:max(0, count)] {
-		switch descriptor := int(event.Fd); {
-		case descriptor == l.bell:
+		if int(event.Fd) == l.bell {
 			_, _ = unix.Read(l.bell, make([]byte, 8)) // only to silence it
-		case descriptor == l.listener && event.Events&unix.EPOLLIN != 0:
-			l.answerCall()
-		case descriptor == l.listener:
-			l.closeListener()
-		default:
+		} else {
 			l.channel.hear(l)
 		}
 	}

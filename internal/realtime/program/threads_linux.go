@@ -12,6 +12,7 @@ import (
 
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/kin"
 )
 
 // maxName is the length at which the kernel cuts a thread's name.
@@ -47,7 +48,7 @@ func (p *Process) Threads(name string, role tracer.Role) *Threads {
 func (t *Threads) IDs() []int {
 	switch {
 	case t.name == "":
-		return threadsOf(t.process.kin.processes())
+		return kin.Threads(kin.Processes(t.process.mark()))
 	case t.Lead() == 0:
 		return nil
 	}
@@ -100,20 +101,21 @@ func (t *Threads) CPUTime() time.Duration {
 		return t.usage.CPUTime()
 	}
 	used := t.process.unclocked.Load()
-	if pid := int(t.process.kin.session.Load()); pid != 0 {
+	if pid := int(t.process.session.Load()); pid != 0 {
 		used += detached.ProcessClock(pid).Read()
 	}
 	return used
 }
 
 // choose takes the task's own from the threads that a survey found. It is the supervisor's.
-func (t *Threads) choose(ids []int) {
+// With anew, the holder may have taken some of them for strangers.
+func (t *Threads) choose(ids []int, anew bool) {
 	if t.name != "" {
 		return
 	}
 	proposed := map[int]bool{}
 	for _, id := range ids {
-		proposed[id] = t.proposed[id] || t.proposals.Push(&id)
+		proposed[id] = t.proposed[id] && !anew || t.proposals.Push(&id)
 	}
 	t.proposed = proposed
 }

@@ -1,0 +1,118 @@
+package program
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/kin"
+	"github.com/fnedf/fnedf/internal/realtime/thread"
+)
+
+const (
+	surveyInterval = 100 * time.Millisecond
+	// reapPatience is how long killed orphans may take to end. The next life reaps those that take longer.
+	reapPatience = time.Second
+)
+
+func (p *Process) mark() kin.Mark { return kin.Mark{Brand: p.brand, Session: p.session.Load()} }
+
+// has is kin.Has for detached code. Where it may not read the brand, it goes by the groups that surveys have found.
+//
+//go:nosplit
+//go:norace
+func (p *Process) has(id int) bool {
+	session := detached.Syscall(unix.SYS_GETSID, uintptr(id), 0, 0, 0, 0, 0)
+	if session > 0 && int64(session) == p.session.Load() {
+		return true
+	}
+	var limit unix.Rlimit
+	if detached.Syscall(unix.SYS_PRLIMIT64, uintptr(id), kin.BrandLimit, 0, uintptr(unsafe.Pointer(&limit)), 0, 0) == -int(unix.EPERM) {
+		return p.groups.has(detached.Syscall(unix.SYS_GETPGID, uintptr(id), 0, 0, 0, 0, 0))
+	}
+	return limit.Max == p.brand
+}
+
+// stamp brands the new process. Without CAP_SYS_RESOURCE, only a thread with a process's own real ids may.
+func (l *life) stamp() {
+	brand := func() error {
+		return unix.Prlimit(l.pid, kin.BrandLimit, &unix.Rlimit{Cur: l.brand, Max: l.brand}, nil)
+	}
+	err := brand()
+	if user := l.command.SysProcAttr.Credential; user != nil && errors.Is(err, unix.EPERM) {
+		err = thread.Try(func() error {
+			// Those of package unix would change every thread. If these fail, so does the brand.
+			const same = ^uintptr(0)
+			_, _, _ = unix.RawSyscall(unix.SYS_SETRESGID, uintptr(user.Gid), same, same)
+			_, _, _ = unix.RawSyscall(unix.SYS_SETRESUID, uintptr(user.Uid), same, same)
+			return brand()
+		})
+	}
+	l.unbranded.Store(err != nil && !errors.Is(err, unix.ESRCH))
+}
+
+// hasNews reports whether the tracer has seen a birth since the last survey.
+func (l *life) hasNews() bool {
+	if l.births == nil {
+		return false
+	}
+	count, _ := l.births.Count()
+	return count != l.surveyed
+}
+
+// survey finds the program's processes, threads and groups.
+func (l *life) survey() {
+	blind, news := l.births == nil, l.hasNews()
+	if !blind {
+		l.surveyed, blind = l.births.Count()
+	}
+	if blind || news {
+		pids, clocks := kin.Processes(l.mark()), map[int]time.Duration{}
+		for _, pid := range pids {
+			clocks[pid] = l.processes[pid]
+		}
+		l.processes = clocks
+		l.threads = kin.Threads(pids)
+	}
+	newGroup := false
+	for pid := range l.processes {
+		if l.reap(pid) || !kin.Has(pid, l.mark()) {
+			delete(l.processes, pid)
+		} else if group, err := unix.Getpgid(pid); err == nil {
+			newGroup = l.groups.add(group) || newGroup
+		}
+	}
+	l.groups.prune()
+	for _, task := range l.tasks {
+		task.choose(l.threads, newGroup)
+	}
+}
+
+// reap reports whether the process was an orphan that has ended, and that had come to fnedf.
+func (l *life) reap(pid int) bool {
+	if pid == l.pid {
+		return false
+	}
+	reaped, _ := unix.Wait4(pid, nil, unix.WNOHANG, nil) // mostly it is no child of ours
+	return reaped == pid
+}
+
+// kill ends all of the program's processes.
+func (l *life) kill() {
+	kin.Kill(l.mark())
+	var subreaper int32
+	_ = unix.Prctl(unix.PR_GET_CHILD_SUBREAPER, uintptr(unsafe.Pointer(&subreaper)), 0, 0, 0) // cannot fail
+	if getsOrphans := os.Getpid() == 1 || subreaper != 0; !getsOrphans {
+		return
+	}
+	for giveUpAt := detached.Now() + reapPatience; detached.Now() < giveUpAt; time.Sleep(time.Millisecond) {
+		if left := slices.DeleteFunc(kin.Processes(l.mark()), l.reap); len(left) <= 1 {
+			return // that is the main process
+		}
+	}
+}
