@@ -30,6 +30,8 @@ type Task struct {
 	Period   time.Duration
 	Deadline time.Duration // zero means Period
 	Offset   time.Duration
+	// Blocking is the longest that a job waits for locks with priority inheritance. Its budget holds that too.
+	Blocking time.Duration
 	// Sporadic lists the releases or has them drawn, at least Period apart. It needs
 	// the policy planner.FnEDFContinuous, planner.UEDF or planner.GEDF.
 	Sporadic *planner.Sporadic
@@ -41,7 +43,7 @@ type Task struct {
 func timings(tasks []Task) []planner.Task {
 	out := make([]planner.Task, len(tasks))
 	for i, t := range tasks {
-		out[i] = planner.Task{Name: t.Name, WCET: t.WCET, Period: t.Period, Deadline: t.Deadline, Offset: t.Offset, Sporadic: t.Sporadic}
+		out[i] = planner.Task{Name: t.Name, WCET: t.WCET, Period: t.Period, Deadline: t.Deadline, Offset: t.Offset, Blocking: t.Blocking, Sporadic: t.Sporadic}
 	}
 	return out
 }

@@ -37,7 +37,7 @@ func (r *request) affordsAmple(cpus int) bool {
 	}
 	var least, ample float64 // each CPU's load
 	for _, task := range r.admitted {
-		budget := periods.RoundUp(task.WCET+ampleOverhead, max(r.config.Tick, 1))
+		budget := periods.RoundUp(task.WCET+task.Blocking+ampleOverhead, max(r.config.Tick, 1))
 		least += float64(task.Budget) / float64(task.Period) / float64(cpus)
 		ample += float64(budget) / float64(task.Period) / float64(cpus)
 	}

@@ -49,18 +49,21 @@ func (r *request) resolveSelfTimed(tasks []Task) (err error) {
 
 func (r *request) holdReserve(own *selfTimed) error {
 	timing := &r.timings[own.index]
-	if *timing != (planner.Task{Name: timing.Name, WCET: timing.WCET, Period: timing.Period, Deadline: timing.Deadline}) {
+	if *timing != (planner.Task{Name: timing.Name, WCET: timing.WCET, Period: timing.Period, Deadline: timing.Deadline, Blocking: timing.Blocking}) {
 		return errors.New("a program that wakes itself chooses its own releases: give it only a WCET, a period and a deadline")
 	}
 	if !own.kind.OnDemand || r.kernel != "" {
 		return nil
 	}
 	var found bool
-	own.reserve, found = reserve.Cheapest(own.given.WCET, own.given.Deadline, r.config.Overhead, r.config.Tick)
+	own.reserve, found = reserve.Cheapest(own.given.WCET+own.given.Blocking, own.given.Deadline, r.config.Overhead, r.config.Tick)
 	if !found {
 		return option.Errorf("an event task's deadline must be two ticks or more: leave %s out", option.Tick)
 	}
 	*timing = planner.Task{Name: timing.Name, WCET: own.reserve.Part(timing.WCET), Period: own.reserve.Period}
+	if own.given.Blocking > 0 {
+		timing.Blocking = own.reserve.Part(own.given.Blocking)
+	}
 	return nil
 }
 
@@ -121,6 +124,7 @@ func (r *request) describeSelfTimed(result *report.Report) {
 		if own.reserve.Whole == 0 {
 			continue
 		}
+		task.Blocking = own.given.Blocking
 		task.Reserve = &report.Reserve{Budget: task.Budget, Period: task.Period, Share: float64(task.Budget) / float64(task.Period)}
 		task.WCET, task.Budget, task.Period = own.given.WCET, time.Duration(own.reserve.Whole)*task.Budget, own.given.Period
 	}

@@ -101,12 +101,12 @@ func (s taskSet) scaled(scale float64) *taskSet {
 	for i, task := range s.given {
 		task.WCET, task.Deadline = scaleUp(task.WCET, factor), cmp.Or(task.Deadline, task.Period)
 		s.tasks[i].Task = task
-		common = periods.GCD(common, task.WCET, task.Period, task.Deadline, task.Offset)
+		common = periods.GCD(common, task.WCET, task.Period, task.Deadline, task.Offset, task.Blocking)
 	}
 	tick := cmp.Or(s.givenTick, common)
 	s.config.Scale, s.config.Tick = scale, tick
 	for i := range s.tasks {
-		s.tasks[i].Budget = periods.RoundUp(s.tasks[i].WCET+s.config.Overhead, tick)
+		s.tasks[i].Budget = periods.RoundUp(s.tasks[i].WCET+s.tasks[i].Blocking+s.config.Overhead, tick)
 	}
 	return &s
 }

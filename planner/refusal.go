@@ -129,7 +129,7 @@ func (s *taskSet) allowances() string {
 		parts = append(parts, fmt.Sprintf("%v of overhead a job", s.config.Overhead))
 	}
 	for _, task := range s.tasks {
-		if task.Budget > task.WCET+s.config.Overhead {
+		if task.Budget > task.WCET+task.Blocking+s.config.Overhead {
 			parts = append(parts, fmt.Sprintf("budgets rounded up to the %v tick", s.config.Tick))
 			break
 		}

@@ -14,13 +14,15 @@ type Task struct {
 	Period   time.Duration
 	Deadline time.Duration // zero means Period
 	Offset   time.Duration
+	// Blocking is the longest that a job waits for locks. Their holders run in its time, so its budget holds that too.
+	Blocking time.Duration
 	Sporadic *Sporadic // nil for a periodic task; otherwise Period is the least gap
 }
 
 // Admitted is a task as the plan sees it: WCET is scaled and Deadline is set.
 type Admitted struct {
 	Task
-	// Budget is what the plan gives each job: WCET plus the overhead
+	// Budget is what the plan gives each job: WCET plus Blocking and the overhead
 	// allowance, rounded up to the tick.
 	Budget time.Duration
 }

@@ -84,6 +84,7 @@ func (t Task) fault(tick time.Duration) error {
 		onTick       bool
 	}{
 		{"WCET", t.WCET, 1, false},
+		{"blocking", t.Blocking, 0, false},
 		{"period", t.Period, 1, true},
 		{"deadline", t.Deadline, 0, true},
 		{"offset", t.Offset, 0, true},

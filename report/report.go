@@ -52,6 +52,7 @@ type Task struct {
 	Period   time.Duration `json:"period_ns"`
 	Deadline time.Duration `json:"deadline_ns"`
 	Offset   time.Duration `json:"offset_ns"`
+	Blocking time.Duration `json:"blocking_ns,omitempty"` // the allowance for locks in its budget
 	// Sporadic is nil for a periodic task. With the period and the offset, it gives
 	// every release, as planner.Task.Release does.
 	Sporadic *planner.Sporadic `json:"sporadic,omitempty"`

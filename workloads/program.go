@@ -19,8 +19,14 @@ import (
 // is ready for a job, then reads a line, the job's number. End of file means
 // stop. Serve does that for a Go program.
 type Program struct {
+	// Name lets several tasks share one program: those whose programs have the same Name are
+	// threads of one process. They differ only in Wakes, Thread and Nth, and each sets the first two.
+	Name    string
 	Command []string
-	Dir     string // its working directory; default: the caller's
+	// PID, in the place of Command and its settings, adopts a process that runs already, with its
+	// descendants. It is never signalled, and its threads get their settings back at the end.
+	PID int
+	Dir string // its working directory; default: the caller's
 	// Reserve is for a program that knows nothing of the protocol. It gets its
 	// budget in each period, and is stopped once it has used that, which is no miss.
 	Reserve bool
@@ -29,6 +35,9 @@ type Program struct {
 	// Thread, with Wakes, names the thread that is the task. The program's
 	// other threads stay ordinary.
 	Thread string
+	// Nth chooses among the threads of that name, in which * then stands for any text. Without
+	// it the task is the oldest, and in a program with a Name or a PID there must be no other.
+	Nth Ordinals
 
 	Env          map[string]string // added to the caller's variables
 	User         string            // who it runs as; only root may say
@@ -38,6 +47,10 @@ type Program struct {
 	StopTimeout  time.Duration     // how long it may take to end; default 1s
 	OnFailure    OnFailure
 }
+
+// Ordinals are the threads from the First up to the Last by age, counted from 1. Without a
+// Last they are a pool of all from the First on, those that come later too.
+type Ordinals struct{ First, Last int }
 
 // Wakes says how an unmodified program wakes itself.
 type Wakes string
@@ -61,10 +74,17 @@ const (
 func (Program) workload() {}
 
 func (p Program) String() string {
-	if p.Reserve {
-		return "reserve: " + strings.Join(p.Command, " ")
+	what := strings.Join(p.Command, " ")
+	if p.PID != 0 {
+		what = "process " + strconv.Itoa(p.PID)
 	}
-	return cmp.Or(string(p.Wakes), "program") + ": " + strings.Join(p.Command, " ")
+	if shared := p.Name != "" || p.PID != 0; shared && p.Thread != "" {
+		what = "thread " + p.Thread + " of " + cmp.Or(p.Name, what)
+	}
+	if p.Reserve {
+		return "reserve: " + what
+	}
+	return cmp.Or(string(p.Wakes), "program") + ": " + what
 }
 
 // Serve makes the calling program a task: it calls work once for each job, and

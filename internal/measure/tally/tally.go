@@ -33,7 +33,7 @@ func Tasks(admitted []planner.Admitted) []report.Task {
 	tasks := make([]report.Task, len(admitted))
 	for i, task := range admitted {
 		tasks[i] = report.Task{
-			Name: task.Name, WCET: task.WCET, Budget: task.Budget,
+			Name: task.Name, WCET: task.WCET, Blocking: task.Blocking, Budget: task.Budget,
 			Period: task.Period, Deadline: task.Deadline, Offset: task.Offset, Sporadic: task.Sporadic,
 		}
 	}
