@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -12,9 +11,6 @@ import (
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/planner"
 )
-
-// yamlFormat is the newest version of the YAML layout that this code reads.
-const yamlFormat = "1"
 
 // The keys at the top of a YAML file.
 const (
@@ -24,8 +20,6 @@ const (
 	keyPolicy   key = "policy"
 	keyTasks    key = "tasks"
 )
-
-func topKeys() []key { return []key{keyFormat, keyCPUs, keyDuration, keyPolicy, keyTasks} }
 
 var (
 	cpuCounts = wordsOf("cpus cores processors numcpus numcores numprocessors ncpus ncores nprocessors cpucount corecount processorcount " +
@@ -38,7 +32,8 @@ var (
 // document reads YAML or JSON: this package's own layout, or one that somebody made up.
 type document struct {
 	*builder
-	known vocabulary
+	known     vocabulary
+	isFormat2 bool // in which no key goes unread
 
 	list     *yaml.Node
 	listName string
@@ -50,7 +45,7 @@ type document struct {
 	foreign bool
 	isJSON  bool  // which is seldom typed, and so seldom mistyped
 	unknown error // about the first such key
-	ignored []string
+	ignored []member
 	slips   map[string]key // what each unknown key of a task may be meant for
 }
 
@@ -59,11 +54,18 @@ func (b *builder) readDocument(root *yaml.Node, isJSON bool) error {
 		return err
 	}
 	d := &document{builder: b, isJSON: isJSON, known: newVocabulary(), slips: map[string]key{}, settings: map[key]*yaml.Node{}}
+	if err := d.readAll(root); err != nil {
+		return d.withFormat2Hint(err)
+	}
+	return nil
+}
+
+func (d *document) readAll(root *yaml.Node) error {
 	if err := d.readRoot(root); err != nil {
 		return err
 	}
-	if format := d.settings[keyFormat]; format != nil && format.Value != yamlFormat {
-		return errorAt(format.Line, "format %s is not known to this version, which reads format %s: upgrade fnedf", quote(format.Value), yamlFormat)
+	if d.isFormat2 && len(d.ignored) > 0 {
+		return refuseKey(d.ignored[0], "", d.topKeys())
 	}
 	if d.list == nil {
 		return cmp.Or(d.unknown, errorAt(root.Line, "no tasks: add a list like tasks: [{name: sensor, wcet: 2ms, period: 5ms}]"))
@@ -78,15 +80,27 @@ func (b *builder) readDocument(root *yaml.Node, isJSON bool) error {
 	if err := d.readSettings(); err != nil {
 		return err
 	}
-	if len(d.ignored) > 0 {
-		b.note("ignored keys: %s", some(d.ignored))
+	if err := d.readPrograms(d.settings[keyPrograms]); err != nil {
+		return err
 	}
+	d.noteIgnored()
 	for _, task := range tasks {
-		if err := b.add(task); err != nil {
+		if err := d.add(task); err != nil {
 			return err
 		}
 	}
-	return nil
+	return d.checkProgramsUsed()
+}
+
+func (d *document) noteIgnored() {
+	var names []string
+	for _, unread := range d.ignored {
+		names = append(names, quote(unread.name))
+		d.hintAtFormat2(unread.name)
+	}
+	if len(names) > 0 {
+		d.note("ignored keys: %s", some(names))
+	}
 }
 
 func (d *document) readRoot(root *yaml.Node) error {
@@ -97,7 +111,7 @@ func (d *document) readRoot(root *yaml.Node) error {
 		d.list = root
 		return nil
 	}
-	members, err := membersOf(root, topKeys())
+	members, err := membersOf(root, d.topKeys())
 	if err != nil {
 		return err
 	}
@@ -105,16 +119,27 @@ func (d *document) readRoot(root *yaml.Node) error {
 		d.list = root
 		return nil
 	}
+	if err := d.readFormat(members); err != nil {
+		return err
+	}
+	aliased := map[*yaml.Node]bool{}
+	addAliased(aliased, root)
 	for _, next := range members {
-		meant, slip := closest(next.name, topKeys())
+		if err := refuseUnplanned(next, false); err != nil && d.isFormat2 {
+			return err
+		}
+		meant, slip := closest(next.name, d.topKeys())
+		isTemplate := aliased[next.content] || next.content.Anchor != "" && !d.isFormat2
 		switch {
+		case d.isFormat2 && d.settings[next.key()] != nil:
+			err = errorAt(next.line, "%s is given on line %d too, under another name: keep one", next.key(), d.settings[next.key()].Line)
 		case next.key() == keyTasks:
 			err = d.setList(next.content, next.name)
-		case slices.Contains(topKeys(), next.key()):
+		case slices.Contains(d.topKeys(), next.key()):
 			d.settings[next.key()] = next.content
 		case slip && (next.key() != "task" || !d.isTaskList(next.content)):
-			err = unknownKey(next, meant, topKeys())
-		case next.content.Anchor != "" && !d.isTaskList(next.content): // it is there to be merged into tasks
+			err = unknownKey(next, meant, d.topKeys())
+		case isTemplate && !d.isTaskList(next.content): // it is there to be merged into tasks
 		default:
 			err = d.readSection(next, true)
 		}
@@ -156,9 +181,9 @@ func (d *document) readSection(section member, forAll bool) error {
 	if commonSections.anyOf(append(titleWords(section.name), name)) || constraint != "" {
 		d.foreign = true
 	} else if d.unknown == nil {
-		d.unknown = unknownKey(section, "", topKeys())
+		d.unknown = unknownKey(section, "", d.topKeys())
 	}
-	d.ignore(section.name)
+	d.ignore(section)
 	return nil
 }
 
@@ -193,9 +218,9 @@ func (d *document) search(node *yaml.Node, name string, forAll bool) error {
 	return nil
 }
 
-func (d *document) ignore(name string) {
-	if len(d.ignored) < maxColumns && !slices.Contains(d.ignored, quote(name)) {
-		d.ignored = append(d.ignored, quote(name))
+func (d *document) ignore(unread member) {
+	if len(d.ignored) < maxColumns && !slices.ContainsFunc(d.ignored, func(earlier member) bool { return earlier.name == unread.name }) {
+		d.ignored = append(d.ignored, unread)
 	}
 }
 
@@ -241,8 +266,8 @@ func (d *document) isTaskList(node *yaml.Node) bool {
 
 func (d *document) readSettings() (err error) {
 	if cpus := d.settings[keyCPUs]; cpus != nil {
-		d.CPUs, err = strconv.Atoi(cpus.Value)
-		if err != nil || d.CPUs < 1 || d.CPUs > maxCPUs {
+		d.CPUs, _ = wholeNumber(cpus.Value)
+		if d.CPUs < 1 || d.CPUs > maxCPUs {
 			return errorAt(cpus.Line, "cpus is how many CPUs the set is for: give a number from 1 to %d", maxCPUs)
 		}
 	}
@@ -260,7 +285,7 @@ func (d *document) readSettings() (err error) {
 		switch _, slip := closest(string(named), known); {
 		case slices.Contains(known, named):
 			d.Policy = named
-		case d.foreign && (!slip || len(named) <= len("edf")):
+		case d.foreign && !d.isFormat2 && (!slip || len(named) <= len("edf")):
 			d.note("the policy %s is not known here, and is ignored; --policy chooses one", quote(policy.Value))
 		default:
 			return errorAt(policy.Line, "unknown policy %s: use one of %s", quote(policy.Value), join(known))

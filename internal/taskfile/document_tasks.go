@@ -54,8 +54,14 @@ func (d *document) entries() ([]entry, error) {
 			return nil, err
 		}
 	}
-	if load := all.chosen[keyLoad]; load.rank > 0 && d.foreign {
+	switch load := all.chosen[keyLoad]; {
+	case load.rank == 0 || !d.foreign:
+	case !d.isFormat2:
 		d.settleLoad(load.title, false, entries)
+	default:
+		if doubt := d.doubtLoad(false, entries); doubt != "" {
+			return nil, errorAt(d.list.Line, "%s %s: remove it, or call it %s if it is the share of its WCET that a job uses", quote(load.title), doubt, unmistakableLoad)
+		}
 	}
 	return entries, nil
 }
@@ -92,11 +98,11 @@ func (d *document) gather() (items []item, titles row, err error) {
 			return nil, titles, err
 		}
 		task := item{member: next, keys: map[int]member{}}
-		isProgram := slices.ContainsFunc(members, func(given member) bool { return given.key() == keyCommand })
 		for _, given := range members {
-			// Without a command, a thread is what a table means by it: a name.
-			if field := given.key(); slices.Contains(taskKeys(), field) && !slices.Contains(columnKeys(), field) &&
-				(isProgram || field != keyThread || slices.ContainsFunc(members, func(other member) bool { return other.key() == keyName })) {
+			if err := checkTaskKey(given); err != nil && d.isFormat2 {
+				return nil, titles, err
+			}
+			if d.isExtra(given.key(), members) {
 				task.extra = append(task.extra, given)
 				continue
 			}
@@ -111,6 +117,20 @@ func (d *document) gather() (items []item, titles row, err error) {
 		items = append(items, task)
 	}
 	return items, titles, nil
+}
+
+// isExtra reports whether a task's key is one that no table has.
+func (d *document) isExtra(field key, task []member) bool {
+	has := func(wanted key) bool {
+		return slices.ContainsFunc(task, func(given member) bool { return given.key() == wanted })
+	}
+	switch field {
+	case keyProgram, keyNth:
+		return d.isFormat2
+	case keyThread: // without a program, it is what a table means by it: a name
+		return has(keyCommand) || has(keyName) || d.isFormat2 && has(keyProgram)
+	}
+	return field == keyReleases || slices.Contains(programKeys(), field)
 }
 
 // entry reads one task. Each may have its own spellings.
@@ -130,6 +150,7 @@ func (d *document) entry(all header, task item, cells row) (given entry, err err
 		}
 	}
 	d.noteReadings(own)
+	d.hintAtFormat2(own.chosen[keyName].title)
 	unit := cmp.Or(strings.ToLower(own.read(cells, keyUnit)), d.fileUnit)
 	if unit == "" {
 		if _, err := d.settleUnits(own, []row{cells}); err != nil {
@@ -139,7 +160,7 @@ func (d *document) entry(all header, task item, cells row) (given entry, err err
 		return given, errorAt(task.line, "%w", err)
 	}
 	given = entry{line: task.line, values: map[key]value{keyName: {text: strings.TrimSpace(task.name)}}}
-	for _, field := range columnKeys() {
+	for _, field := range titledKeys() {
 		if titled := own.chosen[field]; titled.key != "" {
 			written, err := yamlValue(field, task.keys[titled.index].content)
 			if err != nil {
@@ -164,12 +185,30 @@ func (d *document) entry(all header, task item, cells row) (given entry, err err
 		}
 		given.values[setting.key()] = written
 	}
+	keepBlanks(given, task.extra)
 	return given, nil
 }
 
-// passOverKey refuses a key that may be a slip.
+// keepBlanks takes a named program's thread as it is quoted: the kernel cuts a name short anywhere, after a blank too.
+func keepBlanks(given entry, extra []member) {
+	for _, setting := range extra {
+		if thread := given.values[keyThread]; setting.key() == keyThread && !thread.isEmpty() && !given.values[keyProgram].isEmpty() {
+			thread.text = setting.content.Value
+			given.values[keyThread] = thread
+		}
+	}
+}
+
+// passOverKey refuses a key that may be a slip, and in format 2 any.
 func (d *document) passOverKey(own header, other column, task item) error {
-	d.ignore(other.title)
+	unknown := task.keys[other.index]
+	if d.isFormat2 && own.has(other.key) {
+		return errorAt(unknown.line, "both %s and %s give the %s, and format 2 leaves nothing out: keep one", quote(own.chosen[other.key].title), quote(other.title), other.key)
+	}
+	if d.isFormat2 {
+		return refuseKey(unknown, d.known.slipFor(other.title), format2TaskKeys())
+	}
+	d.ignore(unknown)
 	if other.key != "" {
 		return nil
 	}
@@ -181,7 +220,6 @@ func (d *document) passOverKey(own header, other column, task item) error {
 	if meant == noSlip {
 		return nil
 	}
-	unknown := task.keys[other.index]
 	// A program is this package's own, whatever else its file says.
 	if meant != "" && !own.has(meant) && !slices.Contains(programKeys(), meant) || own.has(keyCommand) {
 		return unknownKey(unknown, meant, taskKeys())

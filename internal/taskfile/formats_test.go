@@ -46,7 +46,7 @@ func TestYAMLRefusals(t *testing.T) {
 		task + "mode: reserve":                  "only a program has the key mode",
 		task + "\n---\n" + task:                 "a second YAML document",
 		task + "offset: 'x":                     "not valid YAML",
-		"format: 2\n" + task:                    "upgrade fnedf",
+		"format: 3\n" + task:                    "upgrade fnedf",
 		"taks:\n- {wcet: 1, period: 4}":         "did you mean tasks?",
 		"tasks:\n  wcet: 1\n  period: 4":        "tasks must be a list",
 	})

@@ -27,6 +27,7 @@ func fuzzReader(f *testing.F, name string) {
 		}
 	}
 	for _, text := range []string{
+		application, `{"format": 2, "programs": {"a": {"pid": 7}}, "tasks": [{"program": "a", "mode": "event", "C": 1, "T": 9, "blocking": 1}]}`,
 		programs, "Task,Exec time (us),Max,T (ms),Due,r,Load,J\na,1,2,3,2,1,20,1\nb,3,4,5,4,0,30,0\nMean,2,3,4,,,,\nU = 1",
 		"unit: us\nset:\n  a: {C: 1, T: 9, releases: [0, 9]}", `{"cores": 2, "jobs": [{"id": 1, "wcet_us": 1, "hz": 50, "after": [2]}]}`,
 	} {

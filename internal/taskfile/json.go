@@ -52,6 +52,10 @@ func (b *builder) readJSON(text string) error {
 
 // isRTApp tells rt-app's tasks from another map of them, which has a WCET under a name that rt-app lacks.
 func isRTApp(root jsonValue) bool {
+	written, _ := root.member(string(keyFormat))
+	if format, _ := wholeNumber(written.text); format >= 2 {
+		return false
+	}
 	tasks, hasTasks := root.member("tasks")
 	if _, hasGlobal := root.member("global"); tasks.kind != '{' {
 		return hasGlobal && !hasTasks && len(root.members) == 1

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// What a file may ask for and no plan here honours. A set that misses no
+// What a file may ask for and only format 2 honours or refuses. A set that misses no
 // deadline without one of them may well miss some with it.
 const (
 	jitter     = "release jitter"
@@ -76,8 +76,17 @@ func (b *builder) leaveOut(constraint, title, cell string) {
 	case constraint != affinity && constraint != precedence && zero.MatchString(cell): // for those two, 0 names a CPU or a task
 	default:
 		b.LeftOut = append(b.LeftOut, constraint)
-		b.note("the plan leaves out %s (%s), so the real system may miss deadlines that it meets", constraint, quote(title))
+		b.note("the plan leaves out %s (%s), so the real system may miss deadlines that it meets%s", constraint, quote(title), remedyFor(constraint))
 	}
+}
+
+// remedyFor says how format 2 asks for a constraint, if it can.
+func remedyFor(constraint string) string {
+	keys := map[string]string{blocking: "blocking", precedence: "after or chains", affinity: "a task's cpus"}[constraint]
+	if keys == "" {
+		return ""
+	}
+	return "; to have it honoured, write YAML with format: 2, and give it as " + keys
 }
 
 var (

@@ -80,9 +80,9 @@ func isUtilisation(load string, task fnedf.Task) bool {
 // maxBelievedLoad is the most that a job is taken to overrun by, in a file of another tool.
 const maxBelievedLoad = 5
 
-// settleLoad leaves out a load that is not meant as the share of its WCET that a
-// job uses. In a file with this package's own names, one task proves nothing.
-func (b *builder) settleLoad(title string, own bool, given []entry) {
+// doubtLoad says why a load is not meant as the share of its WCET that a job
+// uses, or returns "". In a file with this package's own names, one task proves nothing.
+func (b *builder) doubtLoad(own bool, given []entry) string {
 	var loads, matches, absurd int
 	for _, task := range given {
 		load := task.values[keyLoad].text
@@ -98,13 +98,19 @@ func (b *builder) settleLoad(title string, own bool, given []entry) {
 			absurd++
 		}
 	}
-	var reason string
 	switch {
 	case matches > 0 && matches == len(given) && (!own || matches > 1 || absurd > 0), !own && matches > 1 && 2*matches > loads:
-		reason = "is the utilisation here"
+		return "is the utilisation here"
 	case !own && absurd > 0:
-		reason = fmt.Sprintf("is no share of a WCET up to %d, and may be the utilisation", maxBelievedLoad)
-	default:
+		return fmt.Sprintf("is no share of a WCET up to %d, and may be the utilisation", maxBelievedLoad)
+	}
+	return ""
+}
+
+// settleLoad leaves out a load that is in doubt.
+func (b *builder) settleLoad(title string, own bool, given []entry) {
+	reason := b.doubtLoad(own, given)
+	if reason == "" {
 		return
 	}
 	for _, task := range given {

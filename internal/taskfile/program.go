@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -15,7 +16,7 @@ import (
 	"github.com/fnedf/fnedf/workloads"
 )
 
-// The keys that only a task with a command has.
+// The keys that only a program, or its task, has.
 const (
 	keyMode         key = "mode"
 	keyThread       key = "thread"
@@ -29,21 +30,39 @@ const (
 	keyOnFailure    key = "on_failure"
 )
 
-func programKeys() []key {
-	return []key{keyMode, keyThread, keyEnv, keyDir, keyUser, keyCapabilities, keyLog, keyStartTimeout, keyStopTimeout, keyOnFailure}
+func programKeys() []key { return append([]key{keyMode, keyThread}, settingKeys()...) }
+
+// settingKeys are those that hold for a whole program, however many tasks it has.
+func settingKeys() []key {
+	return []key{keyEnv, keyDir, keyUser, keyCapabilities, keyLog, keyStartTimeout, keyStopTimeout, keyOnFailure}
 }
 
-func (b *builder) program(given entry) (program workloads.Program, err error) {
-	program = workloads.Program{
-		Command: given.values[keyCommand].list, Env: given.values[keyEnv].pairs,
-		Thread: given.values[keyThread].text, User: given.values[keyUser].text,
-		OnFailure: workloads.OnFailure(given.word(keyOnFailure)),
+func (b *builder) program(given entry) (workloads.Program, error) {
+	if !given.values[keyProgram].isEmpty() {
+		return b.partOfProgram(given)
 	}
-	for _, field := range []key{keyThread, keyUser, keyDir, keyLog} {
+	program, err := b.settings(given)
+	if err == nil {
+		err = setPart(&program, given)
+	}
+	return program, err
+}
+
+func checkPlain(given entry, fields ...key) error {
+	for _, field := range fields {
 		if written := given.values[field]; strings.ContainsFunc(written.text, unicode.IsControl) {
-			return program, errorAt(written.line, "%s %s holds a control character: remove it", field, quote(written.text))
+			return errorAt(written.line, "%s %s holds a control character: remove it", field, quote(written.text))
 		}
 	}
+	return nil
+}
+
+// setPart says which part of a program a task is, and how that runs.
+func setPart(program *workloads.Program, given entry) (err error) {
+	if err := checkPlain(given, keyThread); err != nil {
+		return err
+	}
+	program.Thread = given.values[keyThread].text
 	switch mode := given.word(keyMode); mode {
 	case "", "job":
 	case "reserve":
@@ -51,10 +70,33 @@ func (b *builder) program(given entry) (program workloads.Program, err error) {
 	case string(workloads.OnTimer), string(workloads.OnEvent):
 		program.Wakes = workloads.Wakes(mode)
 	default:
-		return program, errorAt(given.values[keyMode].line, "unknown mode %s: use job or reserve, or timer or event for a program that wakes itself", quote(mode))
+		return errorAt(given.values[keyMode].line, "unknown mode %s: use job or reserve, or timer or event for a program that wakes itself", quote(mode))
 	}
 	if program.Thread != "" && program.Wakes == "" {
-		return program, errorAt(given.values[keyThread].line, "thread is for a program that wakes itself: add mode: timer or mode: event, or remove it")
+		return errorAt(given.values[keyThread].line, "thread is for a program that wakes itself: add mode: timer or mode: event, or remove it")
+	}
+	nth := given.values[keyNth]
+	if nth.isEmpty() {
+		return nil
+	}
+	if program.Thread == "" {
+		return errorAt(nth.line, `nth chooses among the threads of one name: add thread: NAME, or thread: "*" for any name`)
+	}
+	program.Nth, err = parseNth(nth.text)
+	if err != nil {
+		return errorAt(nth.line, "%w", err)
+	}
+	return nil
+}
+
+// settings reads a command and its settings.
+func (b *builder) settings(given entry) (program workloads.Program, err error) {
+	program = workloads.Program{
+		Command: given.values[keyCommand].list, Env: given.values[keyEnv].pairs,
+		User: given.values[keyUser].text, OnFailure: workloads.OnFailure(given.word(keyOnFailure)),
+	}
+	if err := checkPlain(given, keyUser, keyDir, keyLog); err != nil {
+		return program, err
 	}
 	if !slices.Contains([]workloads.OnFailure{"", workloads.CarryOn, workloads.Restart, workloads.StopRun}, program.OnFailure) {
 		return program, errorAt(given.values[keyOnFailure].line, "unknown on_failure %s: use continue, restart or stop", quote(string(program.OnFailure)))
@@ -186,6 +228,12 @@ func (e *encoder) programProperties(program workloads.Program) map[key]value {
 		keyCommand: {list: program.Command}, keyCapabilities: {list: program.Capabilities}, keyEnv: {pairs: program.Env},
 		keyMode: {text: string(program.Wakes)}, keyThread: {text: program.Thread}, keyUser: {text: program.User},
 		keyLog: {text: e.relative(program.Log)}, keyOnFailure: {text: string(program.OnFailure)},
+		keyProgram: {text: program.Name}, keyNth: {text: formatNth(program.Nth)},
+	}
+	if program.PID != 0 {
+		pid := strconv.Itoa(program.PID)
+		set[keyPID] = value{text: pid}
+		set[keyProgram] = value{text: cmp.Or(program.Name, "process-"+pid)}
 	}
 	if program.Reserve {
 		set[keyMode] = value{text: "reserve"}

@@ -3,6 +3,7 @@ package taskfile
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"math/big"
 	"regexp"
 	"strconv"
@@ -21,6 +22,15 @@ func splitQuantity(text string) (number *big.Rat, unit string, ok bool) {
 	}
 	number, ok = new(big.Rat).SetString(parts[1])
 	return number, strings.ToLower(parts[2]), ok
+}
+
+// wholeNumber reads a count, also as tools write it that have only floating point: 2.0.
+func wholeNumber(text string) (int, bool) {
+	number, unit, ok := splitQuantity(text)
+	if !ok || unit != "" || !number.IsInt() || number.Cmp(big.NewRat(math.MaxInt32, 1)) > 0 {
+		return 0, false
+	}
+	return int(number.Num().Int64()), true
 }
 
 // ParseUnit reads a unit of time, such as "us" or "ms".

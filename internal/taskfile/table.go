@@ -76,6 +76,7 @@ func (b *builder) settleHeader(found *table) ([]column, error) {
 			return nil, errorAt(found.line, "unknown column %s: if it is the %s, call it that; if not, rename or remove it", quote(other.title), meant)
 		}
 		ignored = append(ignored, quote(other.title))
+		b.hintAtFormat2(other.title)
 	}
 	b.noteReadings(found.header)
 	if len(ignored) > 0 {
@@ -217,7 +218,7 @@ var unitMention = regexp.MustCompile(`(?i)\b(?:nano|micro)-?seconds?\b|(?:\bin +
 // and reports whether milliseconds are assumed for want of any.
 func (b *builder) settleUnits(found header, tasks []row) (assumed bool, err error) {
 	var stated, bare []column
-	for _, field := range columnKeys() {
+	for _, field := range titledKeys() {
 		titled := found.chosen[field]
 		hasBare := slices.ContainsFunc(tasks, func(task row) bool {
 			digits, unit := splitNumber(found.read(task, field))

@@ -41,6 +41,10 @@ func columnKeys() []key {
 	}
 }
 
+// titledKeys are those whose title may give a unit.
+func titledKeys() []key { return append(columnKeys(), keyBlocking) }
+
+// taskKeys are those of format 1.
 func taskKeys() []key { return slices.Concat(columnKeys(), programKeys(), []key{keyReleases}) }
 
 // value is a property as its file wrote it.
@@ -71,6 +75,9 @@ type builder struct {
 	names map[string]int // the line of each task so far
 
 	columns []string // of a table, if the user said
+
+	programs     map[string]*namedProgram
+	programNames []string // in the file's order
 
 	perTask     remarks
 	barePeriods []time.Duration // those that were read in an assumed unit
@@ -109,12 +116,14 @@ func (b *builder) add(given entry) error {
 	return nil
 }
 
-// inTask names the task in an error, and its line if the error has none.
-func inTask(name string, line int, err error) error {
+func inTask(name string, line int, err error) error { return within("task", name, line, err) }
+
+// within names a task or a program in an error, and its line if the error has none.
+func within(kind, name string, line int, err error) error {
 	if located, ok := errors.AsType[*inputError](err); ok {
 		line, err = located.line, located.cause
 	}
-	return errorAt(line, "task %s: %w", quote(name), err)
+	return errorAt(line, "%s %s: %w", kind, quote(name), err)
 }
 
 func tooManyTasks(line int) error {
@@ -125,6 +134,10 @@ func (b *builder) checkName(name string) error {
 	if first, taken := b.names[name]; taken {
 		return fmt.Errorf("the name %s is taken by the task on line %d: give each task its own", quote(name), first)
 	}
+	return checkSpelling(name)
+}
+
+func checkSpelling(name string) error {
 	if utf8.RuneCountInString(name) > maxName {
 		return fmt.Errorf("the name %s is longer than the limit of %d characters: shorten it", quote(name), maxName)
 	}
@@ -141,7 +154,7 @@ func (b *builder) setTimes(task *fnedf.Task, given entry) error {
 		into *time.Duration
 	}{
 		{keyWCET, &task.WCET}, {keyPeriod, &task.Period}, {keyRate, &fromRate},
-		{keyDeadline, &task.Deadline}, {keyOffset, &task.Offset},
+		{keyDeadline, &task.Deadline}, {keyOffset, &task.Offset}, {keyBlocking, &task.Blocking},
 	} {
 		written := given.values[field.key]
 		if written.text == "" {
@@ -157,7 +170,7 @@ func (b *builder) setTimes(task *fnedf.Task, given entry) error {
 			return errorAt(written.line, "%s %s is beyond the limit of %g hours: check --unit", field.key, quote(written.text), maxTime.Hours())
 		case span == 0 && field.key == keyDeadline:
 			return errorAt(written.line, "the deadline is zero: leave it out to make it the period")
-		case span == 0 && field.key != keyOffset:
+		case span == 0 && field.key != keyOffset && field.key != keyBlocking:
 			return errorAt(written.line, "the %s is zero: give a time above zero, or remove the task", field.key)
 		}
 		*field.into = span
@@ -175,6 +188,7 @@ func (b *builder) setTimes(task *fnedf.Task, given entry) error {
 
 func checkTimes(task fnedf.Task) error {
 	wcet, period, deadline := formatTime(task.WCET), formatTime(task.Period), formatTime(task.Deadline)
+	window := min(cmp.Or(task.Deadline, task.Period), task.Period)
 	switch {
 	case task.WCET == 0:
 		return errors.New("no wcet: give the most CPU time that a job needs, like 2ms")
@@ -184,6 +198,8 @@ func checkTimes(task fnedf.Task) error {
 		return fmt.Errorf("WCET %s is above the period %s, and a job runs on one CPU at a time: check the units, or split the task", wcet, period)
 	case task.Deadline != 0 && task.WCET > task.Deadline:
 		return fmt.Errorf("WCET %s is above the deadline %s, so no job can meet it: check the units, or lengthen the deadline", wcet, deadline)
+	case task.WCET+task.Blocking > window:
+		return fmt.Errorf("WCET %s and blocking %s do not fit into the %s that a job has: check the units, or shorten one of them", wcet, formatTime(task.Blocking), formatTime(window))
 	}
 	return nil
 }
@@ -222,10 +238,10 @@ func (b *builder) setWork(task *fnedf.Task, given entry) error {
 	if !slices.Contains([]workloads.Overrun{"", workloads.Drop, workloads.Continue}, task.Overrun) {
 		return errorAt(given.values[keyOverrun].line, "unknown overrun %s: use drop or continue", quote(string(task.Overrun)))
 	}
-	if given.values[keyCommand].isEmpty() {
-		for _, field := range programKeys() {
+	if given.values[keyCommand].isEmpty() && given.values[keyProgram].isEmpty() {
+		for _, field := range append(programKeys(), keyNth) {
 			if written := given.values[field]; !written.isEmpty() {
-				return errorAt(written.line, "only a program has the key %s: add a command, or remove it", field)
+				return errorAt(written.line, "only a program has the key %s: add a command, name a program (in format 2), or remove it", field)
 			}
 		}
 		work, err := synthetic(given)
@@ -236,7 +252,7 @@ func (b *builder) setWork(task *fnedf.Task, given entry) error {
 	}
 	for _, field := range []key{keyWorkload, keyWorkingSet, keyLoad, keySpread, keyDistribution} {
 		if given.word(field) != "" {
-			return errorAt(given.values[field].line, "%s is for synthetic work, not for a command: remove one of them", field)
+			return errorAt(given.values[field].line, "%s is for synthetic work, not for a program: remove one of them", field)
 		}
 	}
 	if task.Overrun == workloads.Drop {

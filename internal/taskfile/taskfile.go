@@ -12,6 +12,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"time"
 
@@ -19,6 +20,7 @@ import (
 	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/workloads"
 )
 
 // The limits, which docs/task-files.md states.
@@ -55,8 +57,13 @@ type File struct {
 	LeftOut  []string       // what the file asks for and no plan honours, such as "release jitter"
 	Notes    []string       // what was assumed or left out, for the user to see
 
+	// Comments are for Encode: in YAML each stands above the task of its index. One may have
+	// several lines, and needs no "#". Whatever it holds, it stays a comment.
+	Comments []string
+
 	Dir      string // the file's folder, from which its relative paths count
-	distrust error  // why it may not give programs a user or capabilities
+	trusted  bool
+	distrust error // why it may not give programs a user or capabilities
 }
 
 // Read reads the file at path, or standard input if path is "-". Bare numbers
@@ -76,17 +83,30 @@ func Read(path string, unit time.Duration, columns ...string) (File, error) {
 		return File{}, &inputError{file: name, cause: err}
 	}
 	file, err := parse(name, dir, data, unit, columns...)
-	if err != nil || file.privileged() < 0 {
+	if err != nil || file.privileged() < 0 && !slices.ContainsFunc(file.Tasks, isAdopted) {
 		return file, err
 	}
 	// Through a link in a folder of their own, anyone could choose what ./command means.
 	home, distrust := vouch(path, info)
 	if distrust == nil && home != dir {
-		return parse(name, home, data, unit, columns...)
+		file, err = parse(name, home, data, unit, columns...)
+		if err != nil {
+			return File{}, err
+		}
 	}
 	file.distrust = distrust
+	file.trusted = distrust == nil
 	return file, nil
 }
+
+func isAdopted(task fnedf.Task) bool {
+	program, _ := task.Work.(workloads.Program)
+	return program.PID != 0
+}
+
+// Trusted reports whether only root can have written the file, so that it may adopt anyone's
+// processes. That is looked into only if it has a pid, a user or capabilities, and is otherwise false.
+func (f *File) Trusted() bool { return f.trusted }
 
 func load(path string) (data []byte, info fs.FileInfo, err error) {
 	defer func() {
@@ -114,10 +134,7 @@ func load(path string) (data []byte, info fs.FileInfo, err error) {
 func parse(name, dir string, data []byte, unit time.Duration, columns ...string) (File, error) {
 	set := &builder{File: File{Dir: dir}, unit: unit, columns: columns, names: map[string]int{}}
 	if err := set.read(name, data); err != nil {
-		located, ok := errors.AsType[*inputError](err)
-		if !ok {
-			located = &inputError{cause: err}
-		}
+		located := locate(err)
 		located.file = name
 		return File{}, located
 	}
@@ -170,6 +187,14 @@ type inputError struct {
 
 func errorAt(line int, format string, args ...any) error {
 	return &inputError{line: line, cause: fmt.Errorf(format, args...)}
+}
+
+// locate returns an error's place, or else gives it the whole file.
+func locate(err error) *inputError {
+	if located, ok := errors.AsType[*inputError](err); ok {
+		return located
+	}
+	return &inputError{cause: err}
 }
 
 func (e *inputError) Error() string {

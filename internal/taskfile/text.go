@@ -82,7 +82,7 @@ func wideEncoding(data []byte) encoding.Encoding {
 var (
 	xmlStart    = regexp.MustCompile(`^\s*<(\?xml|!|simulation)`)
 	jsonStart   = regexp.MustCompile(`^(\s|//.*\n|/\*(?s:.*?)\*/)*(\[\s*)?\{\s*["/}]`)
-	yamlStart   = regexp.MustCompile(`(?mi)^\s*(\{\s*)?"?tasks"?\s*:\s*($|[\[#&])|^\s*(-\s+)?\{?\s*"?wcet"?\s*:\s+["']?[\d.]|^\s*-\s+\{`)
+	yamlStart   = regexp.MustCompile(`(?mi)^\s*(\{\s*)?"?tasks"?\s*:\s*($|[\[#&])|^\s*(-\s+)?\{?\s*"?wcet"?\s*:\s+["']?[\d.]|^\s*-\s+\{|^(?-i:format): +[2-9] *$`)
 	yamlNesting = regexp.MustCompile(`(?m)^\s*- +[\w"]+ *:\s|^[\w"]+: *(\[\s*)?\{|^[\w"]+: *\n +[\w"]+:\s`)
 )
 

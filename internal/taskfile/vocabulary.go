@@ -60,7 +60,7 @@ func guesses(field key) string {
 const keyUnit key = "unit"
 
 func isTime(field key) bool {
-	return slices.Contains([]key{keyWCET, keyPeriod, keyDeadline, keyOffset, keyMaxPeriod}, field)
+	return slices.Contains([]key{keyWCET, keyPeriod, keyDeadline, keyOffset, keyMaxPeriod, keyBlocking}, field)
 }
 
 // rank orders the columns that could be one thing. The lowest wins.

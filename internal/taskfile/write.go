@@ -8,8 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
-
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/workloads"
@@ -19,7 +17,8 @@ import (
 func Formats() []Format { return []Format{CSV, YAML, RTApp, SimSo} }
 
 // Encode writes a task set for a file in the folder dir. The notes tell what
-// the format could not hold. Every error wraps planner.ErrInvalid.
+// the format could not hold. YAML is of format 2 only if a task needs that.
+// Every error wraps planner.ErrInvalid.
 func Encode(file File, format Format, dir string) (data []byte, notes []string, err error) {
 	if file.CPUs > maxCPUs && (format == YAML || format == SimSo) {
 		return nil, nil, fmt.Errorf("%w: %d CPUs are more than the limit of %d: give fewer", planner.ErrInvalid, file.CPUs, maxCPUs)
@@ -67,6 +66,7 @@ func (e *encoder) properties(task fnedf.Task) map[key]value {
 	put(keyPeriod, true, formatTime(task.Period))
 	put(keyDeadline, task.Deadline != 0, formatTime(task.Deadline))
 	put(keyOffset, task.Offset != 0, formatTime(task.Offset))
+	put(keyBlocking, task.Blocking != 0, formatTime(task.Blocking))
 	put(keyOverrun, task.Overrun != "", string(task.Overrun))
 	maps.Copy(set, sporadicProperties(task.Sporadic))
 	switch work := task.Work.(type) {
@@ -84,11 +84,13 @@ func (e *encoder) properties(task fnedf.Task) map[key]value {
 
 // lose notes whichever of the given keys a task sets, and all that only YAML can hold.
 func (e *encoder) lose(task fnedf.Task, format Format, fields ...key) {
-	if _, isProgram := task.Work.(workloads.Program); isProgram {
-		e.lost.add(task.Name, "command is left out, since only YAML can name a program")
-	}
 	set := e.properties(task)
-	for _, field := range slices.Concat(fields, programKeys(), []key{keyReleases}) {
+	for _, field := range []key{keyProgram, keyCommand, keyPID} {
+		if !set[field].isEmpty() {
+			e.lost.add(task.Name, "%s is left out, since only YAML can name a program", field)
+		}
+	}
+	for _, field := range slices.Concat(fields, programKeys(), []key{keyReleases, keyNth, keyBlocking}) {
 		if !set[field].isEmpty() {
 			e.lost.add(task.Name, "%s is left out, since %s has no place for it", field, format)
 		}
@@ -134,57 +136,4 @@ func csvCell(text string) string {
 		return `"` + strings.ReplaceAll(text, `"`, `""`) + `"`
 	}
 	return text
-}
-
-func (e *encoder) yaml() error {
-	if e.CPUs != 0 {
-		fmt.Fprintf(&e.text, "%s: %d\n", keyCPUs, e.CPUs)
-	}
-	if e.Duration != 0 {
-		fmt.Fprintf(&e.text, "%s: %s\n", keyDuration, formatTime(e.Duration))
-	}
-	if e.Policy != "" {
-		fmt.Fprintf(&e.text, "%s: %s\n", keyPolicy, e.Policy)
-	}
-	list := &yaml.Node{Kind: yaml.SequenceNode}
-	for _, task := range e.Tasks {
-		list.Content = append(list.Content, e.yamlTask(task))
-	}
-	out := yaml.NewEncoder(&e.text)
-	out.SetIndent(2)
-	if err := out.Encode(map[key]*yaml.Node{keyTasks: list}); err != nil {
-		return err
-	}
-	return out.Close()
-}
-
-func (e *encoder) yamlTask(task fnedf.Task) *yaml.Node {
-	scalar := func(text, tag string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Value: text, Tag: tag} }
-	item := &yaml.Node{Kind: yaml.MappingNode, Style: yaml.FlowStyle}
-	set := e.properties(task)
-	if !set[keyCommand].isEmpty() && set[keyDir].isEmpty() && e.Dir != "" && e.Dir != e.dir {
-		e.lost.add(task.Name, "its command will run in the new file's folder: check its relative paths")
-	}
-	for _, field := range taskKeys() {
-		written := set[field]
-		content := scalar(written.text, "!!str")
-		switch {
-		case written.isEmpty():
-			continue
-		case written.list != nil:
-			content = &yaml.Node{Kind: yaml.SequenceNode}
-			for _, word := range written.list {
-				content.Content = append(content.Content, scalar(word, "!!str"))
-			}
-		case written.pairs != nil:
-			content = &yaml.Node{Kind: yaml.MappingNode}
-			for _, name := range slices.Sorted(maps.Keys(written.pairs)) {
-				content.Content = append(content.Content, scalar(name, "!!str"), scalar(written.pairs[name], "!!str"))
-			}
-		case isNumber(field):
-			content.Tag = ""
-		}
-		item.Content = append(item.Content, scalar(string(field), ""), content)
-	}
-	return item
 }
