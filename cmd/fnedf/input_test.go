@@ -37,3 +37,10 @@ func TestConvertRefusesAbsurdlyManyCPUs(t *testing.T) {
 	assert.Equal(t, exitUsage, got.status)
 	assert.Contains(t, got.stderr, "limit of 1024")
 }
+
+func TestASimSoFileWithListedReleasesSimulates(t *testing.T) {
+	tasks := writeFile(t, "set.xml", `<simulation duration="100000000"><processor id="1"/>
+<task name="once" task_type="Sporadic" WCET="8" period="8" deadline="40" list_activation_dates="20"/>
+<task name="loop" WCET="1" period="4"/></simulation>`)
+	assert.Contains(t, succeed(t, "simulate", tasks).stdout, "No deadline missed in 26 jobs")
+}

@@ -39,7 +39,7 @@ func (v vocabulary) named(names []string) (header, error) {
 
 // namedTable finds the tasks of a table whose columns the user has named.
 func (b *builder) namedTable(text string) (table, error) {
-	head, err := newVocabulary().named(b.columns)
+	head, err := b.known.named(b.columns)
 	if err != nil {
 		return table{}, err
 	}

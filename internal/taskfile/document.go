@@ -32,7 +32,6 @@ var (
 // document reads YAML or JSON: this package's own layout, or one that somebody made up.
 type document struct {
 	*builder
-	known     vocabulary
 	isFormat2 bool // in which no key goes unread
 
 	list     *yaml.Node
@@ -53,7 +52,7 @@ func (b *builder) readDocument(root *yaml.Node, isJSON bool) error {
 	if _, err := countValues(root, 0, 0); err != nil {
 		return err
 	}
-	d := &document{builder: b, isJSON: isJSON, known: newVocabulary(), slips: map[string]key{}, settings: map[key]*yaml.Node{}}
+	d := &document{builder: b, isJSON: isJSON, slips: map[string]key{}, settings: map[key]*yaml.Node{}}
 	if err := d.readAll(root); err != nil {
 		return d.withFormat2Hint(err)
 	}
@@ -124,7 +123,7 @@ func (d *document) readRoot(root *yaml.Node) error {
 	}
 	aliased := map[*yaml.Node]bool{}
 	addAliased(aliased, root)
-	for _, next := range members {
+	for i, next := range members {
 		if err := refuseUnplanned(next, false); err != nil && d.isFormat2 {
 			return err
 		}
@@ -139,6 +138,8 @@ func (d *document) readRoot(root *yaml.Node) error {
 			d.settings[next.key()] = next.content
 		case slip && (next.key() != "task" || !d.isTaskList(next.content)):
 			err = unknownKey(next, meant, d.topKeys())
+		case i > 0 && members[i-1].content == d.list && d.hasSlippedOut(next):
+			err = errorAt(next.line, "%s stands outside the tasks: indent it like the other keys of its task, or give it to each", quote(next.name))
 		case isTemplate && !d.isTaskList(next.content): // it is there to be merged into tasks
 		default:
 			err = d.readSection(next, true)
@@ -153,15 +154,17 @@ func (d *document) readRoot(root *yaml.Node) error {
 // readSection reads a key that is none of this package's. Its settings count if it speaks for the whole file.
 func (d *document) readSection(section member, forAll bool) error {
 	name, content := bareTitle(section.name), section.content
+	count, _ := wholeNumber(content.Value)
 	switch titled := d.known.classify(section.name); {
 	case titled.key == keyUnit && content.Kind == yaml.ScalarNode && (isUnitWord(content.Value) || strings.HasPrefix(name, "time")):
 		d.foreign = true
 		return d.setUnit(content)
-	case forAll && cpuCounts[name] && content.Tag == "!!int" && d.settings[keyCPUs] == nil:
+	case forAll && cpuCounts[name] && (content.Tag == "!!int" || count > 0) && d.settings[keyCPUs] == nil:
 		d.foreign, d.settings[keyCPUs] = true, content
 		return nil
 	case forAll && (titled.key == keyDeadline || titled.key == keyOffset) && !titled.guess && content.Kind == yaml.ScalarNode:
-		return errorAt(section.line, "%s stands outside the tasks: indent it like the other keys of its task, or give it to each", quote(section.name))
+		d.passOverTime(section, titled.key)
+		return nil
 	}
 	before := d.list
 	if err := d.search(content, section.name, forAll); err != nil {
@@ -185,6 +188,27 @@ func (d *document) readSection(section member, forAll bool) error {
 	}
 	d.ignore(section)
 	return nil
+}
+
+// hasSlippedOut reports whether the key below the tasks is likely the last one's, and has lost its indent.
+func (d *document) hasSlippedOut(next member) bool {
+	titled, tasks := keyed(d.known.classify(next.name), keyDeadline, keyOffset), itemsOf(d.list)
+	if d.isJSON || titled.key == "" || titled.rank > 0 || next.content.Kind != yaml.ScalarNode || len(tasks) == 0 {
+		return false
+	}
+	last, _ := taskMembers(tasks[len(tasks)-1].content) // a fault shows when it is read
+	return !slices.ContainsFunc(last, func(given member) bool { return d.known.classify(given.name).key == titled.key })
+}
+
+// passOverTime leaves out a deadline or a start that is no task's, such as a chain's or a simulation's.
+func (d *document) passOverTime(section member, field key) {
+	d.foreign = true
+	d.ignore(section)
+	if field == keyDeadline {
+		d.leaveOut(outerDeadline, section.name, cellOf(section.content))
+	} else if !zero.MatchString(section.content.Value) {
+		d.note("%s stands outside the tasks, and is left out: if it is their first release, give each an offset", quote(section.name))
+	}
 }
 
 // search looks for the tasks, and for settings, in what a section holds.

@@ -148,6 +148,7 @@ func (d *document) entry(all header, task item, cells row) (given entry, err err
 		if err := d.passOverKey(own, other, task); err != nil {
 			return given, err
 		}
+		d.passOverRival(own, other, []row{cells})
 	}
 	d.noteReadings(own)
 	d.hintAtFormat2(own.chosen[keyName].title)

@@ -15,6 +15,8 @@ const (
 	affinity   = "CPU affinity"
 	suspension = "self-suspension"
 	aperiodic  = "aperiodic tasks"
+
+	outerDeadline = "a deadline outside the tasks"
 )
 
 // constraints are known by a whole title, or by any one of its words.
@@ -53,7 +55,7 @@ func constraintOf(title string) string {
 		whole = parts[1]
 	}
 	whole = bareTitle(whole)
-	words := append(titleWords(title), whole)
+	words := append(titleWords(title), whole, withoutNumber(whole))
 	for _, kind := range constraints {
 		if kind.words.anyOf(words) || kind.titles[placement.ReplaceAllString(whole, "")] && (kind.name != affinity || !strings.Contains(title, "%")) {
 			return kind.name
@@ -71,10 +73,17 @@ var (
 // leaveOut records a constraint that the file gives under a title, unless its value asks for nothing.
 func (b *builder) leaveOut(constraint, title, cell string) {
 	switch {
-	case constraint == "", isAbsent(cell), noConstraint[strings.ToLower(cell)], slices.Contains(b.LeftOut, constraint):
+	case constraint == "", isAbsent(cell), noConstraint[strings.ToLower(cell)]:
 	case constraint == affinity && fraction.MatchString(cell): // a share of a CPU
 	case constraint != affinity && constraint != precedence && zero.MatchString(cell): // for those two, 0 names a CPU or a task
 	default:
+		b.omit(constraint, title)
+	}
+}
+
+// omit has the verdict name a constraint, and notes the first title that gives it.
+func (b *builder) omit(constraint, title string) {
+	if !slices.Contains(b.LeftOut, constraint) {
 		b.LeftOut = append(b.LeftOut, constraint)
 		b.note("the plan leaves out %s (%s), so the real system may miss deadlines that it meets%s", constraint, quote(title), remedyFor(constraint))
 	}

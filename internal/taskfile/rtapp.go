@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -103,9 +102,9 @@ type thread struct {
 func (b *builder) readRTAppTask(task jsonValue, policy string, timers map[string]string) error {
 	reader := thread{name: task.name, set: b, timers: timers, instances: 1}
 	if count, given := task.member("instance"); given {
-		var err error
-		reader.instances, err = strconv.Atoi(count.text)
-		if err != nil || reader.instances < 0 || reader.instances > maxTasks {
+		var isCount bool
+		reader.instances, isCount = wholeNumber(count.text)
+		if !isCount || reader.instances > maxTasks {
 			return errorAt(count.line, "task %s: instance is how many there are of it: give a number from 0 to %d", quote(task.name), maxTasks)
 		}
 	}

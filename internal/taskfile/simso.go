@@ -4,13 +4,16 @@ import (
 	"cmp"
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
+	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -120,9 +123,11 @@ func (b *builder) readSimSoRoot(tag element) error {
 
 func (b *builder) readSimSoTask(tag element) error {
 	name := tag.attribute("name")
+	dates := strings.FieldsFunc(tag.attribute("list_activation_dates"), func(char rune) bool { return char == ',' || unicode.IsSpace(char) })
 	switch kind := tag.attribute("task_type"); {
+	case kind == "Sporadic" && len(dates) == 0:
+		b.perTask.add(name, "task_type Sporadic is read as periodic at its least separation, since list_activation_dates is empty")
 	case kind == "Sporadic":
-		b.perTask.add(name, "task_type Sporadic is read as periodic at its least separation; list_activation_dates is ignored")
 	case kind != "" && kind != "Periodic", kind == "" && tag.attribute("periodic") == "no":
 		return errorAt(tag.line, "task %s: task_type %s has no period to plan with: make it Periodic or Sporadic, or remove it", quote(name), quote(cmp.Or(kind, "APeriodic")))
 	}
@@ -145,7 +150,64 @@ func (b *builder) readSimSoTask(tag element) error {
 		default:
 			b.perTask.add(name, "%s is ignored", quote(title))
 			b.leaveOut(constraintOf(title), title, strings.TrimSpace(attr.Value))
+			b.passOverSimSoRival(tag, title)
+		}
+	}
+	if tag.attribute("task_type") == "Sporadic" && len(dates) > 0 {
+		if err := b.listSimSoReleases(given, dates); err != nil {
+			return inTask(name, tag.line, err)
 		}
 	}
 	return b.add(given)
+}
+
+// passOverSimSoRival holds an attribute of the user's own against the task's times.
+func (b *builder) passOverSimSoRival(tag element, title string) {
+	titles := []string{"WCET", "period", "deadline", title}
+	var task row
+	for _, name := range titles {
+		task.cells = append(task.cells, tag.attribute(name))
+	}
+	head, _ := b.known.asHeader(row{cells: titles[:3]}, "")
+	b.passOverRival(head, column{index: 3, title: title}, []row{task})
+}
+
+// listSimSoReleases gives a task its dates as releases. In SimSo they alone release it, so they decide its least gap.
+func (b *builder) listSimSoReleases(given entry, dates []string) error {
+	var releases []time.Duration
+	for _, date := range dates {
+		release, err := ParseDuration(date, time.Millisecond)
+		if err != nil {
+			return fmt.Errorf("in list_activation_dates, %w", err)
+		}
+		releases = append(releases, release)
+	}
+	slices.Sort(releases)
+	name := given.values[keyName].text
+	// A fault in one of these shows when the task is added.
+	period, periodErr := ParseDuration(cmp.Or(given.values[keyPeriod].text, "0"), time.Millisecond)
+	deadline, _ := ParseDuration(given.values[keyDeadline].text, time.Millisecond)
+	gap := max(period, deadline)
+	listed := value{line: given.line}
+	for i, release := range releases {
+		if i > 0 && release == releases[i-1] {
+			return fmt.Errorf("list_activation_dates has %s twice, and a task's jobs run one after another: remove one", formatTime(release))
+		}
+		if i > 0 {
+			gap = min(gap, release-releases[i-1])
+		}
+		listed.list = append(listed.list, formatTime(release))
+	}
+	given.values[keyReleases] = listed
+	if periodErr == nil && gap != period {
+		given.values[keyPeriod] = value{text: formatTime(gap), line: given.line}
+		b.perTask.add(name, "the period is replaced by what list_activation_dates and the deadline allow")
+	}
+	if offset := given.values[keyOffset]; offset.text != "" && !zero.MatchString(offset.text) {
+		b.perTask.add(name, "activationDate is ignored, since list_activation_dates gives every release")
+	}
+	delete(given.values, keyOffset)
+	b.Policy = planner.FnEDFContinuous
+	b.note("list_activation_dates is read as releases, which %s does not take, so the policy is %s; --policy chooses another", planner.FnEDF, b.Policy)
+	return nil
 }

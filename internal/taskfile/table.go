@@ -42,6 +42,9 @@ func (b *builder) readTable(text string) error {
 	if err := b.passOver(others, tasks); err != nil {
 		return err
 	}
+	for _, other := range others {
+		b.passOverRival(found.header, other, tasks)
+	}
 	if load := found.chosen[keyLoad]; load.rank > 0 {
 		b.settleLoad(load.title, found.isOwn(), entries)
 	}
@@ -97,10 +100,10 @@ func isNumber(field key) bool {
 // taskRows returns the rows that are meant as tasks. A row of units goes into the header.
 func (b *builder) taskRows(found table) (tasks []row, err error) {
 	var commented, totals, short, joined []string
-	known, namesDiffer, again := newVocabulary(), sync.OnceValue(found.namesDiffer), 0
+	namesDiffer, again := sync.OnceValue(found.namesDiffer), 0
 	for next := range found.body {
 		switch {
-		case found.isHeaderAgain(known, next):
+		case found.isHeaderAgain(b.known, next):
 			// The seam of two joined files has nothing to set it apart, and the names go on.
 			if last := len(tasks) - 1; last >= 0 && slices.Equal(next.cells, found.cells) && next.line == tasks[last].line+1 && found.fits(tasks[last]) && namesDiffer() {
 				joined = append(joined, strconv.Itoa(next.line))

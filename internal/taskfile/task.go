@@ -71,6 +71,7 @@ func (e entry) word(field key) string { return strings.ToLower(e.values[field].t
 // builder gathers a file's tasks.
 type builder struct {
 	File
+	known vocabulary
 	unit  time.Duration  // of bare numbers, if the user said
 	names map[string]int // the line of each task so far
 
@@ -80,6 +81,7 @@ type builder struct {
 	programNames []string // in the file's order
 
 	perTask     remarks
+	rivals      map[string]key  // the time of which each unread title is a second value
 	barePeriods []time.Duration // those that were read in an assumed unit
 	shortened   []string        // the tasks whose deadline was beyond their period
 }

@@ -132,7 +132,7 @@ func load(path string) (data []byte, info fs.FileInfo, err error) {
 }
 
 func parse(name, dir string, data []byte, unit time.Duration, columns ...string) (File, error) {
-	set := &builder{File: File{Dir: dir}, unit: unit, columns: columns, names: map[string]int{}}
+	set := &builder{File: File{Dir: dir}, known: newVocabulary(), unit: unit, columns: columns, names: map[string]int{}, rivals: map[string]key{}}
 	if err := set.read(name, data); err != nil {
 		located := locate(err)
 		located.file = name
