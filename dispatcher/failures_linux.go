@@ -21,6 +21,7 @@ func (t *task) onFailure() workloads.OnFailure {
 func (r *run) announce() (fault error) {
 	for i, t := range r.tasks {
 		for _, failure := range t.Life.Failures() {
+			t.failures++
 			r.tell(report.Failure{Task: i, At: max(0, failure.At-r.epoch), Cause: failure.Cause, Restart: failure.Delay > 0})
 			if t.onFailure() == workloads.StopRun && fault == nil {
 				fault = fmt.Errorf("task %q failed, and its on_failure is stop: %s", t.Name, failure.Cause)

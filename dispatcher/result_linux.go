@@ -15,6 +15,7 @@ import (
 // finish ends the tasks and completes the report.
 func (r *run) finish() error {
 	horizon, result := r.engine.Horizon(), r.result
+	stolen := r.theft.upTo(kernelStat()) // ending the programs can take seconds, which are no part of the run
 	for _, t := range r.programs {
 		if job, hung := r.hungJob(t, horizon); hung && t.Witness != nil {
 			t.failure = neverFinished(job)
@@ -39,6 +40,7 @@ func (r *run) finish() error {
 	}
 	lost, lostErr := r.lost()
 	measured, notes := r.ledger.Finish(simulated, lost)
+	measured.Steal = stolen
 	measured.Interrupted = r.Duration > 0 && horizon < r.Duration
 	r.complete(result, horizon, measured, notes)
 	if events := measured.Overhead.TracedEvents; events != nil && *events == 0 && measured.Lateness != nil {
@@ -58,6 +60,7 @@ func (r *run) soFar(now time.Duration) *report.Report {
 	}
 	lost, _ := r.lost() // finish reports the error
 	measured, notes := r.ledger.SoFar(now, simulated, lost)
+	measured.Steal = r.theft.upTo(kernelStat())
 	r.complete(result, now, measured, notes)
 	return result
 }
@@ -88,12 +91,10 @@ func (r *run) complete(result *report.Report, horizon time.Duration, measured *r
 			result.Notes = append(result.Notes, fmt.Sprintf("Task %q %s.", t.Name, remark))
 		}
 	}
-	measured.Unseen = []report.Unseen{}
 	for _, t := range r.watched {
 		for _, unseen := range t.watch.Unseen(r.epoch + horizon) {
 			unseen.Task = t.Name
 			measured.Unseen = append(measured.Unseen, unseen)
-			result.Notes = append(result.Notes, fmt.Sprintf("Task %q %s.", t.Name, unseen.Reason))
 		}
 	}
 	measured.Overhead.Total = overhead
@@ -105,6 +106,12 @@ func (r *run) describeTask(t *task, figures *report.MeasuredTask, horizon time.D
 	condition := t.Life.Condition()
 	figures.TID, figures.Restarts = condition.PID, condition.Restarts
 	figures.Failure = cmp.Or(t.failure, condition.Failure)
+	figures.State = r.state(int(t.Index))
+	figures.Failures = t.failures
+	if t.failure != "" {
+		figures.State = report.Failed
+		figures.Failures++
+	}
 	if figures.Restarts > 0 {
 		remarks = append(remarks, fmt.Sprintf("failed (restarts: %d). The last time, %s", figures.Restarts, figures.Failure))
 	} else if figures.Failure != "" {
@@ -116,6 +123,7 @@ func (r *run) describeTask(t *task, figures *report.MeasuredTask, horizon time.D
 	if t.watch == nil {
 		return remarks
 	}
+	figures.OutOfPhase = t.watch.OutOfPhase()
 	if r.tracer == nil {
 		figures.CPUTime = max(0, t.Body.CPUTime()-t.usedBefore)
 	}

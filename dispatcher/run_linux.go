@@ -54,6 +54,7 @@ type run struct {
 	ledger  *ledger.Ledger
 	startUp []tracer.Event // what the ledger needs of the time before it
 	turns   []turn.Turn
+	theft   *theft
 
 	reader, planner helper
 	shutDown        func() // ends the engine and the programs, once
@@ -65,6 +66,7 @@ type task struct {
 	watch      *watch.Watch  // if it wakes itself
 	usedBefore time.Duration // by its program, in start-up
 	hung       bool
+	failures   int64  // that have been announced
 	failure    string // one that only the end of the run shows
 }
 
@@ -112,6 +114,7 @@ func Run(ctx context.Context, config Config) (*report.Report, error) {
 
 func (r *run) carryOut(ctx context.Context) (*report.Report, error) {
 	r.engine.Release(r.epoch, r.horizon())
+	r.theft = countTheft(r.CPUs, kernelStat())
 	r.openLedger()
 	stop := make(chan struct{})
 	r.reader.start("fnedf-reader", r.PlannerCPU, func() error {

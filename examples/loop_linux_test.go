@@ -76,6 +76,7 @@ func TestUnmodifiedLoops(t *testing.T) {
 		result, jobs, _ := run(t, fnedf.RunOptions{NoTrace: true}, blind)
 		require.Empty(t, jobs)
 		require.Positive(t, result.Measured.Tasks[0].CPUTime)
-		require.Contains(t, strings.Join(result.Notes, "\n"), "misses were not measured")
+		require.Len(t, result.Measured.Unseen, 1)
+		require.Contains(t, result.Measured.Unseen[0].Reason, "not measured")
 	})
 }

@@ -26,6 +26,9 @@ type Measured struct {
 	LostEvents *int64 `json:"lost_events"`
 	// Throttled counts the times the kernel's real-time limit took a CPU away.
 	Throttled *int64 `json:"throttled"`
+	// Steal is the time that a hypervisor took from the worker CPUs, all added up.
+	// The kernel gives it in steps of 10 ms, if it knows it at all.
+	Steal *time.Duration `json:"steal_ns"`
 
 	// Lateness runs from a piece's planned start to the job's first
 	// instruction in it. Under the kernel's policies it runs from the release.
@@ -34,6 +37,9 @@ type Measured struct {
 	// stay out of Lateness.
 	EarlyPieces int64   `json:"early_pieces"`
 	Ledger      *Ledger `json:"ledger"`
+	// Unplanned splits the ledger's Overrun entries by cause, and adds up to them.
+	// It is nil without a ledger, and in a run that was saved without it.
+	Unplanned []UnplannedCount `json:"unplanned"`
 	// Intruders are the threads that held up the run, the worst first.
 	Intruders []Intruder `json:"intruders"`
 	// MissCauses add up to Misses, the commonest first.
@@ -46,6 +52,7 @@ type Measured struct {
 }
 
 // Unseen is work that a run could not judge: a task's, or that of a thread that no task covers.
+// One without a Task is about a thread of fnedf's own, and puts all figures in doubt.
 type Unseen struct {
 	Task   string `json:"task,omitempty"`   // its name
 	Thread string `json:"thread,omitempty"` // its name; Task is then one of the same program
@@ -68,8 +75,28 @@ type Causes struct {
 	Dispatcher  int64 `json:"dispatcher"`  // one of fnedf's own threads cut in
 	Foreign     int64 `json:"foreign"`     // another thread, or the kernel's throttle, did
 	Blocked     int64 `json:"blocked"`     // the job slept by itself
-	Overrun     int64 `json:"overrun"`     // the job ran beyond its plan
+	Overrun     int64 `json:"overrun"`     // the job ran outside the plan; Measured.Unplanned says why
 	Unexplained int64 `json:"unexplained"` // what is left
+}
+
+// UnplannedCause says why a job ran in time that the plan did not give it.
+type UnplannedCause string
+
+// The causes of a piece outside the plan.
+const (
+	UnplannedOverrun  UnplannedCause = "overrun"   // the job needed more than its budget
+	UnplannedResumed  UnplannedCause = "resumed"   // it was the rest of a piece that lost time had cut short
+	UnplannedOrdinary UnplannedCause = "ordinary"  // the job ran at ordinary priority, before or between its turns
+	UnplannedIdleTime UnplannedCause = "idle-time" // it was given idle time, though it kept to its budget
+	UnplannedBorrowed UnplannedCause = "borrowed"  // it ran in a piece that was planned for another job of its task
+	UnplannedAhead    UnplannedCause = "ahead"     // it ran ahead, in a piece that was due after the horizon
+)
+
+// UnplannedCount counts the breaks that pieces outside the plan made, for one cause.
+type UnplannedCount struct {
+	Cause       UnplannedCause `json:"cause"`
+	Preemptions int64          `json:"preemptions"`
+	Migrations  int64          `json:"migrations"`
 }
 
 // Intruder is a thread, or the kernel's throttle, that took a worker CPU.
@@ -158,6 +185,13 @@ type MeasuredTask struct {
 	Restarts int64 `json:"restarts"`
 	// Failure says how its program or function last failed, if it did.
 	Failure string `json:"failure,omitempty"`
+	// Failures counts the times that it did.
+	Failures int64 `json:"failures"`
+	// State is how it was doing at the horizon. It is empty in a run that was saved without it.
+	State TaskState `json:"state,omitempty"`
+	// OutOfPhase marks a timer task that does not wake when the plan expects it, as after
+	// a restart. Its jobs are still measured, but its deadlines are not guaranteed.
+	OutOfPhase bool `json:"out_of_phase,omitempty"`
 }
 
 // Machine is where a run took place, and with which settings.

@@ -14,7 +14,9 @@ import (
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/dispatcher"
+	"github.com/fnedf/fnedf/internal/render/summary"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
+	"github.com/fnedf/fnedf/report"
 )
 
 const defaultDuration = 3 * time.Second
@@ -112,7 +114,7 @@ Programs that FILE names are started.`,
 			return nil, errors.New("give a whole number from 0")
 		}
 		return &count, nil
-	}), "max-misses", "exit with status 3 above this many misses")
+	}), "max-misses", "exit with status 3 above this many misses, or if some work was not seen")
 	return cmd
 }
 
@@ -147,11 +149,34 @@ func (c *runCommand) run(cmd *cobra.Command, args []string) error {
 		return in.explain(failure)
 	}
 	c.plan.advise(result)
-	if err := errors.Join(failure, out.deliver(result)); err != nil {
+	undelivered := out.deliver(result)
+	if out.json || out.slices { // no screen has said it
+		for _, unseen := range summary.Unseen(result) {
+			out.status.notes(unseen.Label + ": " + unseen.Text)
+		}
+	}
+	if err := errors.Join(failure, undelivered); err != nil || c.maxMisses == nil {
 		return err
 	}
-	if misses := result.Measured.Misses; c.maxMisses != nil && misses > *c.maxMisses {
-		return fmt.Errorf("%w: %s, and --max-misses allows %d", errTooManyMisses, textfmt.Count(misses), *c.maxMisses)
+	return checkMisses(result, *c.maxMisses)
+}
+
+// unvouchedError fails --max-misses, though the misses that were seen are few enough.
+type unvouchedError struct{ what string }
+
+func (e unvouchedError) Error() string {
+	return "--max-misses cannot vouch for " + e.what + ": some work was not seen, and may have missed deadlines"
+}
+
+func (unvouchedError) Unwrap() error { return errTooManyMisses }
+
+// checkMisses passes a run only if it is known to have missed no more than is allowed.
+func checkMisses(result *report.Report, allowed int64) error {
+	if misses := result.Measured.Misses; misses > allowed {
+		return fmt.Errorf("%w: %s, and --max-misses allows %d", errTooManyMisses, textfmt.Count(misses), allowed)
+	}
+	if what := summary.Unvouched(result); what != "" {
+		return unvouchedError{what}
 	}
 	return nil
 }

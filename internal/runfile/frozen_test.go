@@ -106,3 +106,23 @@ func TestMigrationNamesOnlyKindsThatItCanTell(t *testing.T) {
 	runfile.Migrate(r)
 	assert.Equal(t, []string{"function", "job", "reserve", "later", "", ""}, kinds(r))
 }
+
+func TestMigrationListsWhatAReleaseDidNotMeasure(t *testing.T) {
+	r := &report.Report{
+		Tasks:    []report.Task{{Name: "a"}, {Name: "b", Wakes: "timer"}},
+		Measured: &report.Measured{Source: report.Rusage, Tasks: []report.MeasuredTask{{}, {Failure: "it crashed"}}},
+	}
+	runfile.Migrate(r)
+	require.Len(t, r.Measured.Unseen, 1)
+	assert.Equal(t, "b", r.Measured.Unseen[0].Task)
+	assert.EqualValues(t, 1, r.Measured.Tasks[1].Failures)
+
+	r.Measured = &report.Measured{Source: report.EBPF, LostEvents: new(int64(12))}
+	runfile.Migrate(r)
+	require.Len(t, r.Measured.Unseen, 1)
+	assert.Contains(t, r.Measured.Unseen[0].Reason, "12 in all")
+
+	r.Measured.Unseen = []report.Unseen{}
+	runfile.Migrate(r)
+	assert.Empty(t, r.Measured.Unseen, "a later run's own list stands")
+}

@@ -177,7 +177,7 @@ func (t *task) unmatched(until time.Duration) []stretch {
 	for i, s := range taken {
 		if s.end == turn.Never { // nothing has stopped it, and no turn ends here
 			s.free = true
-			s.endedBy = unplanned
+			s.endedBy = ordinary
 		}
 		taken[i] = s.within(t.matchedTo, min(until, t.config.Horizon))
 	}

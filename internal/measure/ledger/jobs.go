@@ -37,6 +37,11 @@ type job struct {
 	preemptions, migrations int64
 	last                    stretch    // its latest measured piece
 	piece                   turn.Piece // the latest planned piece that it ran in
+
+	offPlan column        // how it came by its latest piece, if that lay in none of the plan's
+	onCPU   time.Duration // in its measured pieces
+	// The breaks before pieces that it got beyond its WCET and outside its plan.
+	extraPreemptions, extraMigrations breaks
 }
 
 // successor returns a job that comes after previous, and has had no work yet.
@@ -68,7 +73,11 @@ func (j *job) charge(from, to, used, worked time.Duration) {
 // job, since a program's threads may run side by side.
 func (t *task) chargeStretch(whole stretch, from, to time.Duration) stretch {
 	s := whole.within(from, to)
-	t.result.CPUTime += whole.length() - s.length()
+	outside := whole.length() - s.length()
+	t.result.CPUTime += outside
+	if !t.down() {
+		t.outside += outside
+	}
 	t.open.charge(s.start, s.end, s.length(), s.length())
 	return s.within(t.open.last.end, s.end)
 }
@@ -165,8 +174,11 @@ func (t *task) settle(j *job) {
 	t.result.CPUTime += j.cpuTime
 	if out.Overrun {
 		t.result.Overruns++
+		t.ledger.preemptions.blameOverrun(&j.extraPreemptions)
+		t.ledger.migrations.blameOverrun(&j.extraMigrations)
 	}
 	if j.started {
+		t.anyStarted = true
 		out.Start = new(j.start)
 		t.timing.Start.Add(j.start - j.release)
 	}

@@ -88,6 +88,8 @@ type task struct {
 	skips      []skip
 	grantedCPU int // of its last turn
 	failed     bool
+	anyStarted bool          // among its settled jobs
+	outside    time.Duration // CPU time of its program that no job accounts for
 
 	checkedTo  time.Duration // on the clock of the events
 	checkedCPU int           // of its last checked switch
@@ -172,8 +174,10 @@ func (l *Ledger) Fail(task int) {
 func (t *task) abandoned() bool { return t.failed && !t.Kind.Program }
 
 // retired reports whether the job came after its program had run to its end.
-func (t *task) retired(j *job) bool {
-	return j.failed && t.Kind.Program && t.config.Finished != nil && t.config.Finished(t.index)
+func (t *task) retired(j *job) bool { return j.failed && t.ranToItsEnd() }
+
+func (t *task) ranToItsEnd() bool {
+	return t.Kind.Program && t.config.Finished != nil && t.config.Finished(t.index)
 }
 
 // ending reports whether the task's program may yet turn out to have run to its

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -18,12 +19,32 @@ const (
 	dispatcher
 	foreign
 	blocked
-	unplanned
+
+	// The rest are unplanned: the job ran in time that the plan did not give it.
+	overrun
+	resumed
+	ordinary
+	idleTime
+	borrowed
+	ahead
+	columnCount
 )
+
+// unplannedCauses names the unplanned columns.
+var unplannedCauses = [columnCount]report.UnplannedCause{
+	overrun: report.UnplannedOverrun, resumed: report.UnplannedResumed, ordinary: report.UnplannedOrdinary,
+	idleTime: report.UnplannedIdleTime, borrowed: report.UnplannedBorrowed, ahead: report.UnplannedAhead,
+}
+
+// extra reports whether the column is for time beyond what the plan holds for a job.
+func (c column) extra() bool { return c == ordinary || c == idleTime || c == borrowed }
+
+// breaks counts by column.
+type breaks [columnCount]int64
 
 // columns counts the breaks of one sort: preemptions, or migrations.
 type columns struct {
-	count [unplanned + 1]int64
+	count breaks
 	early []time.Duration // when the pieces are due that have already followed planned breaks
 }
 
@@ -45,21 +66,47 @@ func (c *columns) unplan(horizon time.Duration) {
 	c.early = slices.DeleteFunc(c.early, func(due time.Duration) bool { return due >= horizon })
 	beyond := int64(before - len(c.early))
 	c.count[planned] -= beyond
-	c.count[unplanned] += beyond
+	c.count[ahead] += beyond
+}
+
+// blameOverrun enters anew the given breaks of a job that has turned out to overrun.
+func (c *columns) blameOverrun(entered *breaks) {
+	for in, count := range entered {
+		c.count[in] -= count
+		c.count[overrun] += count
+	}
 }
 
 // causes sets the measured breaks against the simulated ones.
 func (c *columns) causes(simulated int64) report.Causes {
+	var unplanned int64
+	for _, count := range c.count[overrun:] {
+		unplanned += count
+	}
 	return report.Causes{
 		Planned: c.count[planned], Skipped: simulated - c.count[planned], Dispatcher: c.count[dispatcher], Foreign: c.count[foreign],
-		Blocked: c.count[blocked], Overrun: c.count[unplanned], Unexplained: c.count[unexplained],
+		Blocked: c.count[blocked], Overrun: unplanned, Unexplained: c.count[unexplained],
 	}
+}
+
+// unplanned lists the causes of unplanned breaks, the commonest first.
+func (l *Ledger) unplanned() []report.UnplannedCount {
+	counts := []report.UnplannedCount{}
+	for in := overrun; in < columnCount; in++ {
+		count := report.UnplannedCount{Cause: unplannedCauses[in], Preemptions: l.preemptions.count[in], Migrations: l.migrations.count[in]}
+		if count.Preemptions+count.Migrations > 0 {
+			counts = append(counts, count)
+		}
+	}
+	slices.SortStableFunc(counts, func(a, b report.UnplannedCount) int { return cmp.Compare(b.Preemptions, a.Preemptions) })
+	return counts
 }
 
 // entry says how to enter a break: as a preemption, and as a migration if it is one.
 type entry struct {
 	preemption, migration column
 	due                   time.Duration // the start of the piece that follows a planned break
+	offPlan               bool          // the measured piece lies in no piece of the plan
 }
 
 func both(c column) entry { return entry{preemption: c, migration: c} }
@@ -74,23 +121,44 @@ type resumption struct {
 
 // entryFor names the break before the open job's next piece.
 func (t *task) entryFor(r resumption) entry {
+	as := t.breakBefore(r)
+	as.offPlan = r.piece.End == 0
+	return as
+}
+
+func (t *task) breakBefore(r resumption) entry {
 	j := &t.open
 	// A move that the plan lacks has an explanation only if the job was free to make it.
 	extraMove := unexplained
 	if r.roamed {
-		extraMove = unplanned
+		extraMove = cmp.Or(j.offPlan, ordinary)
 	}
+	beganOffPlan := j.piece.End == 0 && j.offPlan != unexplained
 	switch {
 	case r.unaided:
 		return both(j.last.endedBy)
-	case !r.inPlan || r.piece.Start >= t.config.Horizon:
-		return both(unplanned)
+	case !r.inPlan && r.piece.End == 0: // addPiece tells idle time from ordinary priority
+		return both(idleTime)
+	case !r.inPlan && beganOffPlan:
+		return both(j.offPlan)
+	case !r.inPlan:
+		return both(borrowed)
+	case r.piece.Start >= t.config.Horizon:
+		return both(ahead)
 	case r.piece.Index <= j.piece.Index: // the rest of a piece that was cut short
-		return entry{preemption: unplanned, migration: extraMove}
+		return entry{preemption: resumed, migration: extraMove}
 	case r.piece.Moves <= j.piece.Moves:
 		return entry{preemption: planned, migration: extraMove, due: r.piece.Start}
 	}
 	return entry{preemption: planned, migration: planned, due: r.piece.Start}
+}
+
+// offPlanAs says how a job came by a piece that lies in none of the plan's.
+func (t *task) offPlanAs(s stretch) column {
+	if t.Kind.Blocks && !s.raised {
+		return ordinary
+	}
+	return idleTime
 }
 
 // addPiece counts a measured piece of the open job, and enters the break before it, if there is one.
@@ -100,16 +168,26 @@ func (t *task) addPiece(s stretch, as entry) {
 	if s.length() == 0 {
 		return
 	}
+	j.offPlan = unexplained
+	if as.offPlan {
+		j.offPlan = t.offPlanAs(s)
+	}
+	if as.offPlan && as.preemption == idleTime {
+		as = both(j.offPlan)
+	}
+	j.onCPU += s.length()
 	slice := planner.Slice{Task: t.index, Job: j.number, CPU: s.cpu, Start: s.start, End: s.end}
 	before := l.counter.Counts
 	l.counter.Add(slice)
 	if l.counter.Migrations > before.Migrations {
 		j.migrations++
 		l.migrations.enter(as.migration, s.start, as.due)
+		t.noteExtra(&j.extraMigrations, as.migration)
 	}
 	if l.counter.Preemptions > before.Preemptions {
 		j.preemptions++
 		l.preemptions.enter(as.preemption, s.start, as.due)
+		t.noteExtra(&j.extraPreemptions, as.preemption)
 		if as.preemption == foreign {
 			l.intruder(j.last.intruder).Preemptions++
 		}
@@ -117,6 +195,13 @@ func (t *task) addPiece(s stretch, as entry) {
 	j.last = s
 	if t.config.Observer.Measured != nil {
 		t.config.Observer.Measured(slice)
+	}
+}
+
+// noteExtra remembers a break that is an overrun's doing, should the open job turn out to be one.
+func (t *task) noteExtra(among *breaks, in column) {
+	if in.extra() && t.open.onCPU > t.WCET {
+		among[in]++
 	}
 }
 

@@ -106,7 +106,7 @@ func (t programTurns) addOrdinaryWork(s stretch) {
 	// Threads that were in the kernel on their way to a stop make no piece.
 	if s.free && piece.length() > 0 {
 		j.begin(piece.start)
-		t.addPiece(piece, both(unplanned))
+		t.addPiece(piece, both(ordinary))
 		j.strayed = true
 	}
 }

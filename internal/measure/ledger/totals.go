@@ -24,6 +24,7 @@ func (l *Ledger) Finish(simulated planner.Counts, lostEvents int64) (measured *r
 		t.settleClosed(len(t.closed))
 	}
 	measured = l.measure(simulated, lostEvents, func(*task) int64 { return 0 })
+	measured.Unseen = l.unseen(l.config.Horizon, lostEvents)
 	if l.config.Traced {
 		measured.CrossCheck = new(l.check)
 	}
@@ -34,7 +35,9 @@ func (l *Ledger) Finish(simulated planner.Counts, lostEvents int64) (measured *r
 // jobs whose fate is open. The cross-check needs the run's end, so it has none.
 func (l *Ledger) SoFar(now time.Duration, simulated planner.Counts, lostEvents int64) (measured *report.Measured, notes []string) {
 	overdue := func(t *task) int64 { return t.finder.overdue(now) }
-	return l.measure(simulated, lostEvents, overdue), l.disagreements(lostEvents, nil)
+	measured = l.measure(simulated, lostEvents, overdue)
+	measured.Unseen = l.unseen(now-evidenceDelay, lostEvents)
+	return measured, l.disagreements(lostEvents, nil)
 }
 
 // Settled returns how many jobs are over by now, and how many of them missed.
@@ -100,6 +103,7 @@ func (t *task) summary() report.MeasuredTask {
 func (l *Ledger) addTraced(m *report.Measured, simulated planner.Counts, lostEvents int64) {
 	m.Source = report.EBPF
 	m.Ledger = &report.Ledger{Preemptions: l.preemptions.causes(simulated.Preemptions), Migrations: l.migrations.causes(simulated.Migrations)}
+	m.Unplanned = l.unplanned()
 	m.LostEvents = &lostEvents
 	m.Throttled = new(l.throttled)
 	m.Overhead.TracedEvents = new(l.events)
@@ -126,9 +130,8 @@ func ranked(misses map[report.MissCount]int64) []report.MissCount {
 }
 
 func (l *Ledger) disagreements(lostEvents int64, check *report.CrossCheck) (notes []string) {
-	if lostEvents > 0 {
-		return []string{fmt.Sprintf("%d events were lost, so the measured figures are incomplete. "+
-			"Leave a CPU free for the planner and the event reader.", lostEvents)}
+	if lostEvents > 0 { // that explains them all, and is among what was unseen
+		return nil
 	}
 	if l.check.UnseenTurns > 0 {
 		notes = append(notes, fmt.Sprintf("In %d turns a job ran by its own clock, but the kernel's events do not show it: the measured counts are too low.", l.check.UnseenTurns))

@@ -54,7 +54,7 @@ type content struct {
 	HasTimeline bool
 	Excerpted   string // what part of the run the timeline holds, if not all
 
-	Counts, Ledger, MissCauses, Intruders                summary.Table
+	Counts, Ledger, Unplanned, MissCauses, Intruders     summary.Table
 	Tasks, Margins, Responses, Execution, Idle, Settings summary.Table
 }
 
@@ -91,7 +91,7 @@ func describe(r *report.Report) content {
 		Styles: template.CSS(styles),
 		Policy: textfmt.Text(string(r.Policy)), Verdict: summary.Judge(r), Failures: summary.Failures(r), Costs: summary.Costs(r),
 		Counts: summary.Counts(r), Ledger: summary.Ledger(r), MissCauses: summary.MissCauses(r), Intruders: summary.Intruders(r),
-		Tasks: summary.Tasks(r), Responses: summary.Responses(r, len(r.Tasks)),
+		Unplanned: summary.Unplanned(r), Tasks: summary.Tasks(r), Responses: summary.Responses(r, len(r.Tasks)),
 		Margins: summary.Margins(r, len(r.Tasks)), Lacks: summary.Lacks(r),
 		Execution: summary.Execution(r), Idle: summary.Idle(r), Settings: summary.Settings(r),
 	}

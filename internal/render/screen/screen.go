@@ -87,10 +87,14 @@ func (s *Screen) Report(r *report.Report, excerpt *timeline.Excerpt) {
 	verdict := summary.Judge(r)
 	tone := map[summary.Tone]style{summary.Good: green, summary.Caution: yellow, summary.Bad: red}[verdict.Tone]
 	headline := s.paragraph(tone, verdict.Headline+".")
-	s.add(slices.Concat(headline, s.paragraph(plain, verdict.Finding), s.paragraph(dim, verdict.Setting)))
-	s.warnings(r, verdict)
+	s.add(slices.Concat(
+		headline, s.paragraph(plain, verdict.Cause), s.labelled(yellow, few(verdict.Unseen, "thing", "unseen")),
+		s.paragraph(plain, verdict.Finding), s.paragraph(dim, verdict.Setting),
+	))
+	s.add(append(s.labelled(red, few(summary.Failures(r), "task", "failed")), s.labelled(yellow, verdict.Caveats)...))
 
 	s.pack(summary.Counts(r), summary.Ledger(r))
+	s.pack(summary.Unplanned(r))
 	s.pack(abridge(summary.MissCauses(r), maxRows))
 	s.add(s.timeline(r, excerpt))
 	s.pack(abridge(summary.Intruders(r), maxRows), abridge(summary.Idle(r), maxRows))
@@ -115,12 +119,12 @@ func (s *Screen) Report(r *report.Report, excerpt *timeline.Excerpt) {
 	}
 }
 
-func (s *Screen) warnings(r *report.Report, verdict summary.Verdict) {
-	failures := summary.Failures(r)
-	if more := len(failures) - maxRows; more > 1 {
-		failures = append(failures[:maxRows], summary.Caveat{Label: textfmt.Plural(more, "more task") + " failed", Text: "--json has them all."})
+// few abridges a list of sentences. The last then counts the others, as in "5 more tasks failed".
+func few(list []summary.Caveat, noun, verb string) []summary.Caveat {
+	if more := len(list) - maxRows; more > 1 {
+		return append(list[:maxRows:maxRows], summary.Caveat{Label: textfmt.Plural(more, "more "+noun) + " " + verb, Text: "--json has them all."})
 	}
-	s.add(append(s.labelled(red, failures), s.labelled(yellow, verdict.Caveats)...))
+	return list
 }
 
 // Comparison shows several policies side by side.

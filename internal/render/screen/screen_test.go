@@ -70,8 +70,21 @@ func TestCaveatsAreLabelled(t *testing.T) {
 	}{
 		"lost events": {
 			func(r *report.Report) { *r.Measured.LostEvents = 12 },
-			[]string{"Events lost: the tracer dropped 12 events", "no exact comparison", "measured (incomplete)", "Ledger (incomplete)"},
+			[]string{"no exact comparison", "measured (incomplete)", "Ledger (incomplete)"},
 			[]string{"Nothing is unexplained", "explains every"},
+		},
+		"unseen": {
+			func(r *report.Report) {
+				r.Measured.Unseen = []report.Unseen{{Task: reporttest.Formula, Thread: reporttest.Escape, Reason: "recurs: give it a task"}}
+			},
+			[]string{`<img src=x>). Unseen: thread red\x1b[31m, in the program of task =1+1, recurs: give it a task. The kernel counted`}, nil,
+		},
+		"unplanned": {
+			func(r *report.Report) {
+				r.Measured.Ledger.Preemptions.Overrun = 54
+				r.Measured.Unplanned = []report.UnplannedCount{{Cause: report.UnplannedOrdinary, Preemptions: 54}}
+			},
+			[]string{"unplanned 54 0", "ordinary 54 0 at ordinary priority"}, []string{"overrun "},
 		},
 		"unexplained": {
 			func(r *report.Report) { r.Measured.Ledger.Migrations.Unexplained = -1 },
@@ -140,6 +153,7 @@ func TestManyTasksAndCPUsAreAbridged(t *testing.T) {
 func TestAComparisonSaysWhoRefusedAndWhy(t *testing.T) {
 	clean, throttled := reporttest.Run(t, 10).Report, reporttest.Run(t, 10).Report
 	throttled.Measured.Throttled = new(int64(2))
+	throttled.Measured.Unseen = []report.Unseen{{Task: "a", Reason: "paused: use mode: event"}}
 	reason := strings.Repeat("it takes no offsets; ", 6)
 	text := words(render(t, func(s *Screen) {
 		s.Comparison(summary.Compare([]summary.Result{
@@ -148,5 +162,7 @@ func TestAComparisonSaysWhoRefusedAndWhy(t *testing.T) {
 		}))
 	}))
 	assert.Contains(t, text, "run "+reason+"u-edf the same fn-edf-continuous 1 3.33% missed 0.333 0.333 0.300 0.4%")
+	assert.Contains(t, text, "sched-fifo 1+? 3.33%")
+	assert.Contains(t, text, "Unseen: task a paused: use mode: event (sched-fifo).")
 	assert.Contains(t, text, "on their CPU time, 2 times (sched-fifo).")
 }

@@ -69,7 +69,7 @@ func (s *Screen) Status(now *live.Status) {
 }
 
 func (s *Screen) frame(now *live.Status, warning string, width, height int) []string {
-	top, events := s.heading(now, warning, width), s.events(now, width, min(maxEvents, height/4))
+	top, events := s.heading(now, warning, width, height/3), s.events(now, width, min(maxEvents, height/4))
 	window := textfmt.Duration(live.Window)
 	key := s.paint(dim, textfmt.Fit("now: the last "+window+". margin: least time to spare. budget: most that a job used.", width))
 	rows := max(1, height-len(top)-len(events)-len([]string{"gap", "header", "key"}))
@@ -77,7 +77,8 @@ func (s *Screen) frame(now *live.Status, warning string, width, height int) []st
 	return lines[:min(len(lines), height)]
 }
 
-func (s *Screen) heading(now *live.Status, warning string, width int) []string {
+// heading has the verdict, and up to room lines that explain it.
+func (s *Screen) heading(now *live.Status, warning string, width, room int) []string {
 	verdict := summary.Judge(now.Report)
 	tone := map[summary.Tone]style{summary.Good: green, summary.Caution: yellow, summary.Bad: red}[verdict.Tone]
 	var recent live.Recent
@@ -102,6 +103,24 @@ func (s *Screen) heading(now *live.Status, warning string, width int) []string {
 			labels = append(labels, caveat.Label)
 		}
 		lines = append(lines, line(yellow, strings.Join(labels, ". ")+"."))
+	}
+	details := explanations(now.Report, verdict, width)
+	if len(details) > room {
+		details = append(details[:max(0, room-1)], "… status without --watch says more.")
+	}
+	for _, detail := range details {
+		lines = append(lines, line(plain, detail))
+	}
+	return lines
+}
+
+// explanations returns the lines that say what is wrong with a run, and what helps.
+func explanations(r *report.Report, verdict summary.Verdict, width int) []string {
+	// The other caveats are about the whole run, and their labels say enough.
+	lostGuarantees := slices.DeleteFunc(slices.Clone(verdict.Caveats), func(c summary.Caveat) bool { return c.Label != summary.OutOfPhase })
+	lines := wrap(verdict.Cause, "  ", width)
+	for _, caveat := range slices.Concat(verdict.Unseen, summary.Failures(r), lostGuarantees) {
+		lines = append(lines, wrap(caveat.Label+": "+caveat.Text, "  ", width)...)
 	}
 	return lines
 }

@@ -2,6 +2,7 @@ package screen
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -56,4 +57,21 @@ func TestATinyTerminalGetsWhatFits(t *testing.T) {
 	for height := 1; height < 12; height++ {
 		assert.LessOrEqual(t, len(new(Screen).frame(yearOld(t, 400), "stale", 20, height)), height)
 	}
+}
+
+func TestAFrameSaysWhatIsUnseenAndWhatARestartCost(t *testing.T) {
+	now := &live.Status{Report: reporttest.Run(t, 2).Report, Tasks: make([]live.Task, 3)}
+	measured := now.Report.Measured
+	measured.Misses, measured.MissCauses = 0, nil
+	measured.Tasks[1] = report.MeasuredTask{State: report.Running, Failure: "it crashed", Failures: 2, Restarts: 2, OutOfPhase: true}
+	measured.Unseen = []report.Unseen{{Task: "a", Reason: "paused: use mode: event"}}
+	lines := new(Screen).frame(now, "", 80, 24)
+	assert.Equal(t, "Cannot vouch for task a; no miss in the 6 jobs seen; 1 task restarted", lines[0])
+	for _, want := range []string{
+		"Unseen: task a paused: use mode: event.", "Task =1+1 failed 2 times, and came back: it crashed", "task =1+1, whose deadlines are thus not guaranteed",
+	} {
+		assert.Contains(t, words(strings.Join(lines, " ")), want)
+	}
+	measured.Unseen = slices.Repeat(measured.Unseen, 100)
+	assert.Contains(t, strings.Join(new(Screen).frame(now, "", 80, 24), " "), "state", "the tasks keep their room")
 }

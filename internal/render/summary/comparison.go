@@ -12,6 +12,9 @@ import (
 
 const marginKey = "Margin is the least time from a job's end to its deadline. "
 
+// unseenMark follows a count of misses that may be too low.
+const unseenMark = "+?"
+
 // Result is what one policy made of a task set: a report, or why there is none.
 type Result struct {
 	Policy planner.Policy `json:"policy"`
@@ -46,6 +49,7 @@ func Compare(results []Result) Comparison {
 		c.Key = marginKey + "Preemptions, migrations and task migrations are per job, as the kernel counted them. " +
 			"Overhead is the share of the worker CPUs' time that fnedf's threads took outside jobs."
 	}
+	anyUnseen := false
 	for i, result := range results {
 		if result.Report == nil {
 			reason := textfmt.Text(result.Error)
@@ -56,7 +60,15 @@ func Compare(results []Result) Comparison {
 			continue
 		}
 		_, misses := Totals(result.Report)
-		c.Table.add("", misses > 0, append([]string{name(string(result.Policy)), textfmt.Count(misses)}, cells(result.Report)...)...)
+		missed := textfmt.Count(misses)
+		if Unvouched(result.Report) != "" {
+			missed += unseenMark
+			anyUnseen = true
+		}
+		c.Table.add("", misses > 0, append([]string{name(string(result.Policy)), missed}, cells(result.Report)...)...)
+	}
+	if anyUnseen {
+		c.Key = "Misses with " + unseenMark + " count only the work that was seen. " + c.Key
 	}
 	return c
 }
@@ -96,7 +108,7 @@ func sharedCaveats(results []Result) []Caveat {
 		if result.Report == nil {
 			continue
 		}
-		for _, caveat := range append(Failures(result.Report), caveatsOf(result.Report)...) {
+		for _, caveat := range slices.Concat(Unseen(result.Report), Failures(result.Report), caveatsOf(result.Report)) {
 			if policies[caveat] == nil {
 				caveats = append(caveats, caveat)
 			}

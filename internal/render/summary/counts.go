@@ -58,9 +58,29 @@ func Ledger(r *report.Report) Table {
 	row("dispatcher", preempted.Dispatcher, migrated.Dispatcher, own)
 	row("foreign", preempted.Foreign, migrated.Foreign, "another thread, or the throttle, did")
 	row("blocked", preempted.Blocked, migrated.Blocked, "the job slept by itself")
-	row("overrun", preempted.Overrun, migrated.Overrun, "the job ran beyond its plan")
+	row("unplanned", preempted.Overrun, migrated.Overrun, "the job ran outside the plan")
 	row("unexplained", preempted.Unexplained, migrated.Unexplained, "should be 0")
 	t.Rows[len(t.Rows)-1].Alert = unexplained(r.Measured)
+	return t
+}
+
+// Unplanned says why jobs ran outside the plan.
+func Unplanned(r *report.Report) Table {
+	t := Table{Header: []string{"Why unplanned", "preemptions", "migrations"}}
+	if r.Measured == nil {
+		return t
+	}
+	hints := map[report.UnplannedCause]string{
+		report.UnplannedOverrun:  "the job needed more than its budget",
+		report.UnplannedResumed:  "lost time had cut its piece short",
+		report.UnplannedOrdinary: "at ordinary priority, outside its turns",
+		report.UnplannedIdleTime: "in idle time, within its budget",
+		report.UnplannedBorrowed: "in a piece meant for another of its jobs",
+		report.UnplannedAhead:    "in a piece due after the run's end",
+	}
+	for _, count := range r.Measured.Unplanned {
+		t.add(hints[count.Cause], false, name(string(count.Cause)), textfmt.Count(count.Preemptions), textfmt.Count(count.Migrations))
+	}
 	return t
 }
 

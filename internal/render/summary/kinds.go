@@ -16,11 +16,6 @@ func plannedAsPeriods(task report.Task) bool {
 	return kind.Reported(task).Endless || task.Reserve != nil
 }
 
-// unseen recognises a program that wakes itself, in a run that could not trace it.
-func unseen(r *report.Report, task report.Task) bool {
-	return kind.Reported(task).WakesItself() && r.Measured != nil && r.Measured.Source == report.Rusage
-}
-
 // hollowPeriods counts what a report calls jobs, though they are only periods
 // of a reserve. Nobody's deadline was met in them.
 func hollowPeriods(r *report.Report) (periods int64) {
@@ -33,23 +28,6 @@ func hollowPeriods(r *report.Report) (periods int64) {
 		}
 	}
 	return periods
-}
-
-// unseenTasks names the tasks whose deadlines were not measured, or is empty.
-func unseenTasks(r *report.Report) string {
-	var names []string
-	for _, task := range r.Tasks {
-		if unseen(r, task) {
-			names = append(names, task.Name)
-		}
-	}
-	switch len(names) {
-	case 0:
-		return ""
-	case 1:
-		return "task " + name(names[0])
-	}
-	return textfmt.Plural(len(names), "task")
 }
 
 // share is the part of a CPU that the schedule holds for the task.

@@ -29,6 +29,11 @@ func Settings(r *report.Report) Table {
 	if m := r.Measured; m != nil {
 		row("counts from", string(m.Source))
 		row("events traced, lost", count(m.Overhead.TracedEvents)+", "+count(m.LostEvents))
+		stolen := "not known to the kernel"
+		if m.Steal != nil {
+			stolen = textfmt.Duration(*m.Steal) + ", " + stolenShare(r) + " of the worker CPUs' time"
+		}
+		row("stolen by a hypervisor", stolen)
 		if check := m.CrossCheck; check != nil {
 			row("switches", textfmt.Count(check.TracedSwitches)+" traced, "+textfmt.Count(check.KernelSwitches)+" by getrusage")
 			row("switch-ins inferred", textfmt.Count(check.InferredSwitchIns))

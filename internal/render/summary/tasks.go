@@ -60,7 +60,7 @@ func Responses(r *report.Report, room int) Table {
 	for _, i := range order {
 		task := tasks[i]
 		hint, misses, overruns := "", textfmt.Count(task.Misses), textfmt.Count(task.Overruns)
-		if unseen(r, r.Tasks[i]) {
+		if whollyUnseen(r, i) {
 			misses, overruns = Unknown, Unknown
 		}
 		if task.Misses > 0 {

@@ -3,7 +3,9 @@
 package summary
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/fnedf/fnedf/affinity"
@@ -21,10 +23,15 @@ const (
 	Bad     Tone = "bad"
 )
 
+// OutOfPhase labels the caveat about timer tasks that have lost their guarantee.
+const OutOfPhase = "Out of phase"
+
 // Verdict is what a reader wants first.
 type Verdict struct {
 	Tone     Tone
 	Headline string
+	Cause    string // of most misses, with the time that a hypervisor stole; empty without any
+	Unseen   []Caveat
 	Finding  string // the counts, and how far they agree
 	Setting  string // what was scheduled, where and how
 	Caveats  []Caveat
@@ -37,43 +44,91 @@ type Caveat struct {
 
 // Judge returns the report's verdict.
 func Judge(r *report.Report) Verdict {
-	v := Verdict{Tone: Good, Finding: finding(r), Setting: Setting(r) + planning(r), Caveats: caveatsOf(r)}
-	jobs, misses := Totals(r)
-	hollow, unmeasured := hollowPeriods(r), unseenTasks(r)
-	jobs -= hollow
-	switch {
-	case jobs == 0 && unmeasured != "":
-		v.Tone, v.Headline = Caution, "No deadline was measured"
-	case jobs == 0 && hollow > 0:
-		v.Tone, v.Headline = Caution, "No deadline to meet"
-	case jobs == 0:
-		v.Tone, v.Headline = Caution, "No job was released"
-	case misses == 0:
-		v.Headline = "No deadline missed in " + textfmt.Plural(jobs, "job")
-	default:
-		v.Tone = Bad
-		v.Headline = fmt.Sprintf("%s missed in %s (%s)",
-			textfmt.Plural(misses, "deadline"), textfmt.Plural(jobs, "job"), textfmt.Percent(float64(misses)/float64(jobs)))
+	v := Verdict{
+		Cause: leadingCause(r), Unseen: Unseen(r), Finding: finding(r), Setting: Setting(r) + planning(r), Caveats: caveatsOf(r),
 	}
+	hollow := hollowPeriods(r)
+	v.Tone, v.Headline = deadlines(r, hollow)
 	if r.Measured == nil {
 		v.Headline += ", in simulation"
 	}
 	if hollow > 0 {
 		v.Headline += "; reserves had " + textfmt.Plural(hollow, "period")
 	}
-	if unmeasured != "" && jobs > 0 {
-		v.Headline += "; " + unmeasured + " not measured"
+	failed, restarted := casualties(r)
+	if failed > 0 {
+		v.Tone = Bad
+		v.Headline += "; " + textfmt.Plural(failed, "task") + " failed"
 	}
-	if failed := len(Failures(r)); failed > 0 {
-		v.Tone, v.Headline = Bad, v.Headline+"; "+textfmt.Plural(failed, "task")+" failed"
+	if restarted > 0 {
+		v.Headline += "; " + textfmt.Plural(restarted, "task") + " restarted"
 	}
 	if len(r.LeftOut) > 0 {
 		v.Headline += "; " + leftOut(r) + " left out"
 	}
-	if v.Tone == Good && len(v.Caveats) > 0 {
+	if v.Tone == Good && len(v.Caveats)+restarted > 0 {
 		v.Tone = Caution
 	}
 	return v
+}
+
+// deadlines begins the headline. What was not seen comes before any good news, so that no
+// reader, and no narrow terminal, can stop short of it.
+func deadlines(r *report.Report, hollow int64) (Tone, string) {
+	jobs, misses := Totals(r)
+	jobs -= hollow
+	unvouched := Unvouched(r)
+	switch {
+	case misses > 0:
+		text := fmt.Sprintf("%s missed in %s (%s)",
+			textfmt.Plural(misses, "deadline"), textfmt.Plural(jobs, "job"), textfmt.Percent(float64(misses)/float64(jobs)))
+		if unvouched != "" {
+			text += "; cannot vouch for " + unvouched
+		}
+		return Bad, text
+	case unvouched != "" && jobs == 0:
+		return Caution, "Cannot vouch for " + unvouched + "; no deadline was measured"
+	case unvouched != "":
+		return Caution, "Cannot vouch for " + unvouched + "; no miss in the " + textfmt.Plural(jobs, "job") + " seen"
+	case jobs > 0:
+		return Good, "No deadline missed in " + textfmt.Plural(jobs, "job")
+	case hollow > 0:
+		return Caution, "No deadline to meet"
+	}
+	return Caution, "No job was released"
+}
+
+// leadingCause says what is behind most of a run's misses, and what a hypervisor took meanwhile.
+func leadingCause(r *report.Report) string {
+	if r.Measured == nil || len(r.Measured.MissCauses) == 0 {
+		return ""
+	}
+	// Several threads may share the blame. The worst of them comes first.
+	byCause := map[report.MissCause]int64{}
+	for _, misses := range r.Measured.MissCauses {
+		byCause[misses.Cause] += misses.Count
+	}
+	leading := slices.MaxFunc(r.Measured.MissCauses, func(a, b report.MissCount) int { return cmp.Compare(byCause[a.Cause], byCause[b.Cause]) })
+	why := explain(leading.Cause)
+	if leading.Thread != "" {
+		why = "other threads took the time, most of all " + name(leading.Thread)
+	}
+	text := fmt.Sprintf("Leading cause, with %s of them: %s (%s).", textfmt.Count(byCause[leading.Cause]), name(string(leading.Cause)), why)
+	switch stolen := r.Measured.Steal; {
+	case stolen == nil:
+		return text
+	case *stolen == 0:
+		return text + " The kernel counted no stolen time."
+	default:
+		return text + " A hypervisor stole " + textfmt.Duration(*stolen) + ", " + stolenShare(r) + " of the worker CPUs' time."
+	}
+}
+
+func stolenShare(r *report.Report) string {
+	if r.Measured.Steal == nil || r.Horizon <= 0 {
+		return Unknown
+	}
+	return textfmt.Percent(float64(*r.Measured.Steal) / float64(r.Horizon) / float64(len(r.CPUs)))
 }
 
 // Totals returns the jobs and misses of a run, or else those of a simulation.
@@ -180,9 +235,9 @@ func caveatsOf(r *report.Report) []Caveat {
 		"the tasks ran at ordinary priority, so any other thread could delay them.")
 	add(measured.Source == report.Rusage, "Not traced",
 		"the counts come from getrusage, which names no causes and gives no measured timeline.")
-	add(unseenTasks(r) != "", "Not measured", "only eBPF shows the jobs of a program that wakes itself, so nothing is known of the deadlines of "+unseenTasks(r)+".")
-	add(lostEvents(measured) > 0, "Events lost",
-		"the tracer dropped "+textfmt.Plural(lostEvents(measured), "event")+", which the counts, the ledger and the timeline lack.")
+	strayed := outOfPhase(r)
+	add(strayed != "", OutOfPhase, "the plan expects other wake-ups of "+strayed+", whose deadlines are thus not guaranteed: "+
+		"use mode: event, or after a restart start the run anew.")
 	add(lostEvents(measured) == 0 && unexplained(measured), "Unexplained", "the ledger has differences without a known cause.")
 	add(lostEvents(measured) == 0 && inDoubt(measured), "In doubt", "the kernel's events lack switches that its counters or the jobs' clocks show.")
 	if measured.Throttled != nil {
@@ -193,25 +248,6 @@ func caveatsOf(r *report.Report) []Caveat {
 		add(r.Planner.Late > 0, "Late plans", textfmt.Plural(r.Planner.Late, "window")+" began before being planned.")
 	}
 	return caveats
-}
-
-// Failures returns a sentence for each task whose program or function failed.
-func Failures(r *report.Report) []Caveat {
-	if r.Measured == nil {
-		return nil
-	}
-	var failures []Caveat
-	for i, task := range r.Measured.Tasks {
-		if task.Failure == "" {
-			continue
-		}
-		label := "Task " + name(r.Tasks[i].Name) + " failed"
-		if task.Restarts > 0 {
-			label = "Task " + name(r.Tasks[i].Name) + " was restarted " + textfmt.Plural(task.Restarts, "time") + ", and last failed"
-		}
-		failures = append(failures, Caveat{label, textfmt.Fit(task.Failure, 300)})
-	}
-	return failures
 }
 
 func lostEvents(measured *report.Measured) int64 {

@@ -28,8 +28,17 @@ func TestTheVerdictClaimsOnlyDeadlinesThatWereSeen(t *testing.T) {
 	}
 	untraced := func(r *report.Report, tasks ...int) {
 		for _, i := range tasks {
-			r.Measured.Source, r.Tasks[i].Wakes, r.Measured.Tasks[i] = report.Rusage, "timer", report.MeasuredTask{}
+			r.Measured.Tasks[i] = report.MeasuredTask{}
+			r.Measured.Unseen = append(r.Measured.Unseen, report.Unseen{Task: r.Tasks[i].Name})
 			r.Measured.Jobs -= 10
+		}
+	}
+	unseen := func(list ...report.Unseen) func(*report.Report) {
+		return func(r *report.Report) { r.Measured.Unseen = list }
+	}
+	failed := func(state report.TaskState) func(*report.Report) {
+		return func(r *report.Report) {
+			r.Measured.Tasks[0] = report.MeasuredTask{Failure: "it crashed", Restarts: 1, State: state}
 		}
 	}
 	for headline, c := range map[string]struct {
@@ -45,8 +54,17 @@ func TestTheVerdictClaimsOnlyDeadlinesThatWereSeen(t *testing.T) {
 		"No deadline missed in 20 jobs, in simulation; reserves had 10 periods": {
 			func(r *report.Report) { r.Measured, r.Tasks[0].Reserve = nil, &report.Reserve{} }, summary.Good,
 		},
-		"No deadline missed in 20 jobs; task first not measured": {func(r *report.Report) { untraced(r, 0) }, summary.Caution},
-		"No deadline was measured":                               {func(r *report.Report) { untraced(r, 0, 1, 2) }, summary.Caution},
+		"Cannot vouch for task first; no miss in the 20 jobs seen": {func(r *report.Report) { untraced(r, 0) }, summary.Caution},
+		"Cannot vouch for task first and thread aux; no miss in the 30 jobs seen": {
+			unseen(report.Unseen{Task: "first", Reason: "a"}, report.Unseen{Task: "first", Reason: "b"}, report.Unseen{Task: "first", Thread: "aux"}), summary.Caution,
+		},
+		"Cannot vouch for this run; no miss in the 30 jobs seen": {unseen(report.Unseen{Task: "first"}, report.Unseen{Thread: "fnedf-reader"}), summary.Caution},
+		"1 deadline missed in 20 jobs (5%); cannot vouch for task first": {
+			func(r *report.Report) { untraced(r, 0); r.Measured.Misses = 1 }, summary.Bad,
+		},
+		"No deadline missed in 30 jobs; 1 task restarted":    {failed(report.Running), summary.Caution},
+		"No deadline missed in 30 jobs; 1 task failed":       {failed(report.Restarting), summary.Bad},
+		"Cannot vouch for 3 tasks; no deadline was measured": {func(r *report.Report) { untraced(r, 0, 1, 2) }, summary.Caution},
 	} {
 		r := clean(t)
 		c.change(r)
@@ -64,4 +82,19 @@ func TestAnEventTaskCostsItsReserve(t *testing.T) {
 	margins := summary.Margins(r, 3).Rows
 	assert.Equal(t, []string{"first", "-", "9.01 ms"}, margins[0].Cells[:3], "the reserve's margin is not the events'")
 	assert.Equal(t, "4 ms", margins[1].Cells[1])
+}
+
+func TestMissesComeWithTheirLeadingCauseAndTheStolenTime(t *testing.T) {
+	r := reporttest.Run(t, 10).Report
+	r.Measured.MissCauses = []report.MissCount{
+		{Cause: report.MissStall, Count: 4}, {Cause: report.MissForeign, Thread: "a", Count: 3}, {Cause: report.MissForeign, Thread: "b", Count: 2},
+	}
+	const cause = "Leading cause, with 5 of them: foreign (other threads took the time, most of all a)."
+	assert.Equal(t, cause, summary.Judge(r).Cause)
+	r.Measured.Steal = new(time.Duration(0))
+	assert.Equal(t, cause+" The kernel counted no stolen time.", summary.Judge(r).Cause)
+	r.Measured.Steal = new(30 * time.Millisecond)
+	assert.Equal(t, cause+" A hypervisor stole 30 ms, 15% of the worker CPUs' time.", summary.Judge(r).Cause)
+	r.Measured.MissCauses = nil
+	assert.Empty(t, summary.Judge(r).Cause)
 }

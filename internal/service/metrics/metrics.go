@@ -6,11 +6,13 @@ import (
 	"maps"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/live"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/report"
@@ -22,6 +24,7 @@ const maxScrapes = 4
 // Handler answers each scrape with what fetch returns then.
 func Handler(fetch func(context.Context) (*live.Status, error)) http.Handler {
 	scrapes := make(chan struct{}, maxScrapes)
+	past := new(counters)
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		select {
 		case scrapes <- struct{}{}:
@@ -31,7 +34,11 @@ func Handler(fetch func(context.Context) (*live.Status, error)) http.Handler {
 		now, _ := fetch(request.Context()) // fnedf_up tells
 		<-scrapes                          // before writing, lest a stuck client keep others out
 		registry := prometheus.NewRegistry()
-		registry.MustRegister(prometheus.CollectorFunc(func(to chan<- prometheus.Metric) { scrape{to: to}.all(now) }))
+		registry.MustRegister(prometheus.CollectorFunc(func(to chan<- prometheus.Metric) {
+			past.Lock()
+			defer past.Unlock()
+			scrape{to: to, past: past}.all(now)
+		}))
 		promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(w, request)
 	})
 }
@@ -39,6 +46,7 @@ func Handler(fetch func(context.Context) (*live.Status, error)) http.Handler {
 // scrape emits metrics that share some labels.
 type scrape struct {
 	to     chan<- prometheus.Metric
+	past   *counters
 	labels prometheus.Labels
 }
 
@@ -48,7 +56,7 @@ func (s scrape) with(pairs ...string) scrape {
 	for i := 0; i < len(pairs); i += 2 {
 		labels[pairs[i]] = textfmt.Text(pairs[i+1])
 	}
-	return scrape{s.to, labels}
+	return scrape{s.to, s.past, labels}
 }
 
 func (s scrape) describe(name, help string) *prometheus.Desc {
@@ -68,7 +76,8 @@ func (s scrape) flag(name, help string, set bool) {
 }
 
 func (s scrape) counter(name, help string, value float64) {
-	s.to <- prometheus.MustNewConstMetric(s.describe(name+"_total", help), prometheus.CounterValue, value)
+	series := s.describe(name+"_total", help)
+	s.to <- prometheus.MustNewConstMetric(series, prometheus.CounterValue, s.past.raise(series.String(), value))
 }
 
 // count leaves out what was not measured.
@@ -81,7 +90,10 @@ func (s scrape) count(name, help string, value *int64) {
 func (s scrape) times(name, help string, d *report.Distribution) {
 	if d != nil {
 		quantiles := map[float64]float64{0.5: d.P50.Seconds(), 0.99: d.P99.Seconds(), 1: d.Max.Seconds()}
-		s.to <- prometheus.MustNewConstSummary(s.describe(name+"_seconds", help), uint64(d.Count), float64(d.Count)*d.Mean.Seconds(), quantiles)
+		series := s.describe(name+"_seconds", help)
+		count := s.past.raise(series.String()+" count", float64(d.Count))
+		sum := s.past.raise(series.String()+" sum", float64(d.Count)*d.Mean.Seconds()) // the mean is rounded
+		s.to <- prometheus.MustNewConstSummary(series, uint64(count), sum, quantiles)
 	}
 }
 
@@ -90,7 +102,9 @@ func (s scrape) all(now *live.Status) {
 	if now == nil {
 		return
 	}
+	s.past.follow(now.Report.Machine.Started)
 	s.run(now)
+	s.unseen(now.Report.Measured.Unseen)
 	taken := map[string]bool{}
 	for i, task := range now.Report.Tasks {
 		name := textfmt.Text(task.Name)
@@ -119,24 +133,36 @@ func (s scrape) run(now *live.Status) {
 	if r.Planner != nil {
 		s.count("late_plans", "Windows that began before they were planned.", &r.Planner.Late)
 	}
+	if m.Steal != nil {
+		s.counter("steal_seconds", "Time that a hypervisor took from the worker CPUs.", m.Steal.Seconds())
+	}
 	s.times("lateness", "From a piece's planned start to its first instruction, over the whole run.", m.Lateness)
 
-	// A series that begins at 1 hides its first miss from increase(). Threads'
-	// names would make ever more series.
-	causes := map[report.MissCause]int64{
-		report.MissOverrun: 0, report.MissForeign: 0, report.MissThrottle: 0, report.MissLatePlan: 0, report.MissStall: 0,
-		report.MissBlocked: 0, report.MissOverhead: 0, report.MissPolicy: 0, report.MissFailed: 0, report.MissUnknown: 0,
-	}
-	for _, misses := range m.MissCauses {
-		causes[misses.Cause] += misses.Count
-	}
-	for cause, count := range causes {
+	for cause, count := range s.past.byCause(m.MissCauses) {
 		s.with("cause", string(cause)).count("misses", "Missed deadlines of all tasks, by cause.", &count)
+	}
+}
+
+func (s scrape) unseen(list []report.Unseen) {
+	s.gauge("unseen", "How many things the run cannot vouch for. Above 0, deadlines may be missed without being counted.", float64(len(list)))
+	type labels struct{ task, thread, remedy string }
+	served := map[labels]bool{}
+	for _, unseen := range list {
+		// The figures before a reason's remedy change, and would make ever more series.
+		_, remedy, _ := strings.Cut(unseen.Reason, ": ")
+		one := labels{textfmt.Text(unseen.Task), textfmt.Text(unseen.Thread), textfmt.Text(remedy)}
+		if !served[one] {
+			s.with("task", one.task, "thread", one.thread, "remedy", one.remedy).gauge("unseen_info", "What the run cannot vouch for, and what helps.", 1)
+		}
+		served[one] = true
 	}
 }
 
 func (s scrape) task(task report.Task, m *report.MeasuredTask, now live.Task) {
 	s.flag("task_up", "Whether the task takes jobs.", now.State == report.Running)
+	if kind.Reported(task).Phased {
+		s.flag("task_out_of_phase", "Whether the timer task wakes at other times than planned, and so has no guarantee.", m.OutOfPhase)
+	}
 	s.gauge("task_period_seconds", "The task's period.", task.Period.Seconds())
 	s.gauge("task_deadline_seconds", "The task's relative deadline.", task.Deadline.Seconds())
 	s.gauge("task_budget_seconds", "The CPU time reserved for each job.", task.Budget.Seconds())
@@ -144,6 +170,7 @@ func (s scrape) task(task report.Task, m *report.MeasuredTask, now live.Task) {
 	s.count("task_jobs", "Jobs whose fate is settled.", &m.Jobs)
 	s.count("task_misses", "Jobs that missed their deadline.", &m.Misses)
 	s.count("task_overruns", "Jobs that needed more than their budget.", &m.Overruns)
+	s.count("task_failures", "Times that the task's program or function failed.", &m.Failures)
 	s.count("task_restarts", "Times that the task's program was started again.", &m.Restarts)
 	s.counter("task_cpu_seconds", "CPU time of the task's jobs.", m.CPUTime.Seconds())
 	s.times("task_response", "From a job's release to its end, over the whole run.", m.Response)

@@ -89,6 +89,8 @@ func summary(periods int64) *report.Report {
 			Jobs: 3 * periods, Misses: 1, Preemptions: new(periods), Migrations: new(periods), TaskMigrations: new(periods - 1),
 			Source: report.EBPF, RealTime: true, LostEvents: new(int64(0)), Lateness: times,
 			Ledger:     &report.Ledger{Preemptions: whole, Migrations: whole},
+			Unplanned:  []report.UnplannedCount{},
+			Unseen:     []report.Unseen{},
 			Intruders:  []report.Intruder{{Name: Intruder, Time: 3 * ms}},
 			MissCauses: []report.MissCount{{Cause: report.MissForeign, Thread: Intruder, Count: 1}},
 			Overhead:   report.Overhead{Timer: times, HandOver: times, Total: ms, Share: 0.004},
