@@ -154,6 +154,8 @@ func TestARestartedProgramGetsJobsAgain(t *testing.T) {
 			m := r.run(t)
 			require.Contains(t, m.Tasks[0].Failure, "exit status 7")
 			require.Positive(t, m.Tasks[0].Restarts)
+			require.Contains(t, []int64{0, 1}, m.Tasks[0].Failures-m.Tasks[0].Restarts, "only its last failure can lack a restart")
+			require.Equal(t, report.Running, m.Tasks[1].State)
 			require.Greater(t, r.met(0), int64(1))
 			require.LessOrEqual(t, r.met(0), m.Tasks[0].Restarts+1)
 			require.Greater(t, r.missedBy(report.MissFailed), m.Tasks[0].Misses/2)

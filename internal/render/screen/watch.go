@@ -97,11 +97,13 @@ func (s *Screen) heading(now *live.Status, warning string, width, room int) []st
 	if now.Stalled != "" {
 		lines = append(lines, line(red, "Stalled: "+now.Stalled+"."))
 	}
-	if len(verdict.Caveats) > 0 {
-		var labels []string
-		for _, caveat := range verdict.Caveats {
+	var labels []string
+	for _, caveat := range verdict.Caveats {
+		if caveat.Label != summary.OutOfPhase { // that gets a sentence
 			labels = append(labels, caveat.Label)
 		}
+	}
+	if len(labels) > 0 {
 		lines = append(lines, line(yellow, strings.Join(labels, ". ")+"."))
 	}
 	details := explanations(now.Report, verdict, width)
