@@ -130,7 +130,7 @@ func TestFormat2LeavesNothingOut(t *testing.T) {
 		task + "\ntitle: x":            `line 6: unknown key "title"`,
 		task + "\nmeta: {by: me}":      `line 6: unknown key "meta"`,
 		task + "\nedges: &e [[1, 2]]":  `line 6: unknown key "edges"`,
-		task + "\nprogramms: {}":       "did you mean programs?",
+		task + "\nprogrmas: {}":        "did you mean programs?",
 		task + "\npolicy: RM":          "unknown policy",
 		task + "\ncores: 2\ncpus: 3":   "line 7: cpus is given on line 6 too",
 		task + "\nprograms: [a]":       "programs is a map",

@@ -125,7 +125,7 @@ func (b *builder) partOfProgram(given entry) (workloads.Program, error) {
 	written := given.values[keyProgram]
 	named := b.programs[written.text]
 	if named == nil {
-		return workloads.Program{}, errorAt(written.line, "unknown program %s: %s", quote(written.text), b.remedyForProgram(written.text))
+		return workloads.Program{}, errorAt(written.line, "unknown program %s: %s", quote(written.text), b.remedyForProgram())
 	}
 	if command := given.values[keyCommand]; !command.isEmpty() {
 		return workloads.Program{}, errorAt(command.line, "it has both a program and a command: remove one of them")
@@ -145,7 +145,7 @@ func (b *builder) partOfProgram(given entry) (workloads.Program, error) {
 	return program, named.grant(claim{line: given.line, thread: program.Thread, nth: program.Nth})
 }
 
-func (b *builder) remedyForProgram(name string) string {
+func (b *builder) remedyForProgram() string {
 	if len(b.programNames) == 0 {
 		return "add it above the tasks, like programs: {NAME: {command: [./program]}}"
 	}
