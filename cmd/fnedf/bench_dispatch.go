@@ -14,6 +14,7 @@ import (
 
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/bench/benchdispatch"
+	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 )
 
@@ -90,6 +91,10 @@ func (c *benchDispatchCommand) run(cmd *cobra.Command, _ []string) error {
 			return err
 		}
 		defer c.folder.close()
+	}
+	// cyclictest is found in PATH, and runs as root.
+	if err := caller.ForgetEnvironment(); err != nil {
+		return err
 	}
 	self, err := os.Executable()
 	if err != nil {

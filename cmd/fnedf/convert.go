@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/render/export"
 	"github.com/fnedf/fnedf/internal/taskfile"
 )
@@ -69,7 +68,7 @@ func (c *convertCommand) run(cmd *cobra.Command, args []string) error {
 	if c.output == "-" {
 		_, err = cmd.OutOrStdout().Write(data)
 	} else {
-		err = caller.Do(func() error { return export.WriteFile(c.output, data, c.force) })
+		err = export.WriteFile(c.output, data, c.force)
 	}
 	if errors.Is(err, export.ErrOccupied) {
 		return usagef("%w; choose another --output, or replace it with --force", err)

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fnedf/fnedf"
+	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/internal/taskfile"
 	"github.com/fnedf/fnedf/planner"
@@ -44,9 +45,11 @@ func (f *inputFlags) read(ctx context.Context, args []string, cpus int) (input, 
 	var in input
 	done := make(chan error, 1)
 	go func() {
-		var err error
-		in.File, err = taskfile.Read(args[0], f.unit, f.columns...)
-		done <- err
+		// Opening as the caller is not enough: /proc shows more to whoever reads as root.
+		done <- caller.Do(func() (err error) {
+			in.File, err = taskfile.Read(args[0], f.unit, f.columns...)
+			return err
+		})
 	}()
 	select {
 	case err := <-done:
@@ -61,6 +64,9 @@ func (f *inputFlags) readToRun(ctx context.Context, args []string, cpus int) (in
 	in, err := f.read(ctx, args, cpus)
 	if err == nil {
 		err = in.CheckTrust()
+	}
+	if err == nil && in.Privileged() {
+		err = caller.ForgetEnvironment()
 	}
 	return in, err
 }

@@ -95,6 +95,11 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		// Without this, a misspelt shell would get the help for a script.
 		completion.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	}
+	explain, err := limitRights(root, args)
+	if err != nil {
+		fmt.Fprintln(stderr, "fnedf:", textfmt.Lines(err.Error()))
+		return exitFailed
+	}
 	started := false
 	onStart(root, func() { started = true })
 
@@ -105,7 +110,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	if err == nil {
 		return exitDone
 	}
-	fmt.Fprintln(stderr, "fnedf:", textfmt.Lines(describeError(err)))
+	fmt.Fprintln(stderr, "fnedf:", textfmt.Lines(describeError(explain(err))))
 	if !started {
 		fmt.Fprintf(stderr, "See \"%s --help\".\n", cmd.CommandPath())
 		return exitUsage

@@ -11,7 +11,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/render/export"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/render/timeline"
@@ -52,7 +51,7 @@ func (c *reportCommand) run(cmd *cobra.Command, args []string) error {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		path = filepath.Join(path, export.RunFile)
 	}
-	file, err := caller.Get(func() (*os.File, error) { return os.Open(path) })
+	file, err := os.Open(path)
 	if err != nil {
 		return usageError{err}
 	}

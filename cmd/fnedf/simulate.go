@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fnedf/fnedf"
-	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/planner"
 )
 
@@ -111,7 +110,7 @@ type networkFolder struct {
 const networkPrefix, networkSuffix = "network-", ".min"
 
 func (f *networkFolder) check(force bool) error {
-	entries, err := caller.Get(func() ([]os.DirEntry, error) { return os.ReadDir(f.dir) })
+	entries, err := os.ReadDir(f.dir)
 	if err != nil && !os.IsNotExist(err) {
 		return err
 	}
@@ -129,10 +128,6 @@ func (f *networkFolder) check(force bool) error {
 // save touches the folder only once there is a network, so that a refused set
 // changes nothing.
 func (f *networkFolder) save(network []byte) error {
-	return caller.Do(func() error { return f.write(network) })
-}
-
-func (f *networkFolder) write(network []byte) error {
 	if f.saved == 0 {
 		if err := os.MkdirAll(f.dir, 0o777); err != nil {
 			return err

@@ -1,6 +1,6 @@
-// Package caller reaches files as the user who typed the command. Under sudo the
-// process is root for the sake of priorities and eBPF, which is no reason to read
-// what that user may not, or to leave files that they cannot remove.
+// Package caller says who typed the command, and acts with that user's rights.
+// Under sudo the process is root for the sake of priorities and eBPF, which is no
+// reason to read what that user may not, or to leave files that they cannot remove.
 package caller
 
 import (
@@ -8,54 +8,77 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path"
-	"slices"
-	"strconv"
-	"strings"
+	"runtime"
 )
 
-// User is who called sudo.
-type User struct {
-	Name     string // may be empty
-	UID, GID int
+// AsRoot is the remedy for whoever may be root, and means to be.
+const AsRoot = `to act as root, run "unset SUDO_UID" in a root shell`
+
+// Find returns the ordinary user for whom this process is root. It returns nil if
+// the process's rights are the caller's own. After an error nobody is to be served.
+//
+// sudo sets the two variables last, over whatever it was handed. A root shell
+// inherits them, and is not told apart: all that marks one is the caller's to spell.
+func Find() (*User, error) {
+	// Elsewhere nothing that fnedf does needs sudo, so whoever uses it means to be root.
+	if runtime.GOOS != "linux" || os.Geteuid() != 0 {
+		return nil, nil
+	}
+	if os.Getuid() != 0 { // by a set-user-id bit, which leaves the variables to the caller
+		return withGroup(ID(os.Getuid()), ID(os.Getgid())), nil
+	}
+	if os.Getenv("SUDO_UID") == "" {
+		return nil, nil
+	}
+	uid, err := idFrom("SUDO_UID")
+	if err != nil || uid == Root {
+		return nil, err
+	}
+	gid, err := idFrom("SUDO_GID")
+	if err != nil {
+		return nil, err
+	}
+	return withGroup(uid, gid), nil
 }
 
-// Sudo returns the ordinary user who made this process root, if one did. The
-// commands of a root shell, such as that of sudo -i, are root's own.
-func Sudo() (User, bool) {
-	uid, uidErr := strconv.ParseUint(os.Getenv("SUDO_UID"), 10, 31)
-	gid, gidErr := strconv.ParseUint(os.Getenv("SUDO_GID"), 10, 31)
-	if os.Geteuid() != 0 || uidErr != nil || uid == 0 || isShell(os.Getenv("SUDO_COMMAND")) {
-		return User{}, false
+func idFrom(variable string) (ID, error) {
+	id, err := parseID(os.Getenv(variable))
+	if err != nil {
+		return 0, fmt.Errorf("cannot tell who called sudo: in %s, %w; %s", variable, err, AsRoot)
 	}
-	if gidErr != nil {
-		gid = uid
-	}
-	return User{Name: os.Getenv("SUDO_USER"), UID: int(uid), GID: int(gid)}, true
+	return id, nil
 }
 
-func isShell(command string) bool {
-	words := strings.Fields(command)
-	if len(words) == 0 {
+func withGroup(uid, gid ID) *User {
+	user := byID(uid)
+	user.GID = gid
+	return &user
+}
+
+// Is reports whether uid is the caller's own. No id is, if the caller cannot be told.
+func Is(uid ID) bool {
+	user, err := Find()
+	switch {
+	case err != nil:
 		return false
+	case user != nil:
+		return uid == user.UID
 	}
-	name := path.Base(words[0])
-	return name == "su" || len(words) == 1 && slices.Contains([]string{"sh", "ash", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish"}, name)
+	return uid == ID(os.Geteuid())
 }
 
-// Do runs body with the caller's rights over files: what it creates is theirs. A
-// file that it opens can be used afterwards. Goroutines that it starts have the
-// process's rights.
+// Do runs body with the caller's rights and no others: what it creates is theirs.
+// A file that it opens can be used afterwards, but /proc shows more to whoever reads
+// as root. Goroutines that it starts have the process's rights.
 func Do(body func() error) error {
-	user, sudo := Sudo()
-	if !sudo {
+	user, err := Find()
+	switch {
+	case err != nil:
+		return err
+	case user == nil:
 		return body()
 	}
-	err := user.do(body)
-	if _, told := errors.AsType[refusalError](err); !told && errors.Is(err, fs.ErrPermission) {
-		return refusalError{err, user}
-	}
-	return err
+	return user.Explain(user.do(body))
 }
 
 // Get is Do for a body with a result.
@@ -67,18 +90,21 @@ func Get[T any](body func() (T, error)) (result T, err error) {
 	return result, err
 }
 
-// refusalError explains how root comes to be refused.
+// Explain adds to a refusal how root comes to be refused.
+func (u *User) Explain(err error) error {
+	if _, told := errors.AsType[refusalError](err); told || !errors.Is(err, fs.ErrPermission) {
+		return err
+	}
+	return refusalError{err, u}
+}
+
 type refusalError struct {
 	error
-	user User
+	user *User
 }
 
 func (e refusalError) Unwrap() error { return e.error }
 
 func (e refusalError) Error() string {
-	name := e.user.Name
-	if name == "" {
-		name = "user " + strconv.Itoa(e.user.UID)
-	}
-	return fmt.Sprintf("%v (under sudo, files are read and written as %s; for root's own, use a root shell)", e.error, name)
+	return fmt.Sprintf("%v (under sudo, files are read and written as %s; %s)", e.error, e.user, AsRoot)
 }

@@ -2,47 +2,50 @@ package caller
 
 import (
 	"fmt"
-	"os/user"
-	"strconv"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/internal/realtime/thread"
 )
 
-// do changes the file-system ids of a throwaway thread, which also takes away
-// root's capabilities over files. These calls of package unix, unlike those of
-// package syscall, change one thread only.
-func (u User) do(body func() error) error {
-	groups := u.groups()
+func (u *User) do(body func() error) error {
 	return thread.Try(func() error {
-		if err := unix.Setgroups(groups); err != nil {
-			return fmt.Errorf("take the groups of sudo's caller: %w", err)
-		}
-		// These two report no failure, only the id that they found.
-		_, _ = unix.SetfsgidRetGid(u.GID)
-		_, _ = unix.SetfsuidRetUid(u.UID)
-		gid, _ := unix.SetfsgidRetGid(u.GID)
-		uid, _ := unix.SetfsuidRetUid(u.UID)
-		if uid != u.UID || gid != u.GID {
-			return fmt.Errorf("cannot act as sudo's caller, user %d: unset SUDO_UID to act as root", u.UID)
+		if err := u.takeOverThread(); err != nil {
+			return fmt.Errorf("cannot act as %s, who called sudo: %w", u, err)
 		}
 		return body()
 	})
 }
 
-// groups returns only the first group of a user that the system does not list.
-func (u User) groups() []int {
-	groups := []int{u.GID}
-	account, err := user.LookupId(strconv.Itoa(u.UID))
-	if err != nil {
-		return groups
+// takeOverThread changes the calling thread alone, and for good. File-system ids would
+// not do: /proc/sys and a socket's peer go by the effective id, and CAP_SYS_PTRACE
+// leads through /proc/PID/cwd into closed folders. The real id stays root's, so
+// that the user can neither signal nor trace the thread.
+func (u *User) takeOverThread() error {
+	const unchanged = ^uintptr(0)
+	// Unlike that of package syscall, this call changes one thread only.
+	if err := unix.Setgroups(u.groupNumbers()); err != nil {
+		return err
 	}
-	ids, _ := account.GroupIds()
-	for _, id := range ids {
-		if gid, err := strconv.Atoi(id); err == nil {
-			groups = append(groups, gid)
-		}
+	if _, _, errno := unix.RawSyscall(sysSetresgid, unchanged, uintptr(u.GID), unchanged); errno != 0 {
+		return errno
 	}
-	return groups
+	if _, _, errno := unix.RawSyscall(sysSetresuid, unchanged, uintptr(u.UID), unchanged); errno != 0 {
+		return errno
+	}
+	return dropCapabilities()
+}
+
+// groupNumbers may be negative where an int has 32 bits. The kernel gets the same bits.
+func (u *User) groupNumbers() (numbers []int) {
+	for _, id := range u.Groups() {
+		numbers = append(numbers, int(id))
+	}
+	return numbers
+}
+
+// dropCapabilities drops those of the calling thread.
+func dropCapabilities() error {
+	var none [2]unix.CapUserData
+	return unix.Capset(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &none[0])
 }

@@ -2,5 +2,13 @@
 
 package caller
 
-// Nothing that fnedf does here needs sudo, so whoever uses it means to be root.
-func (User) do(body func() error) error { return body() }
+import "errors"
+
+// Only on Linux does Find return a user.
+func (*User) do(func() error) error { return errors.ErrUnsupported }
+
+// Become needs Linux.
+func (*User) Become() error { return errors.ErrUnsupported }
+
+// DropPrivileges does nothing: only on Linux does the command ask for any.
+func DropPrivileges() error { return nil }

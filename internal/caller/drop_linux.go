@@ -10,25 +10,35 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// Become makes the whole process the user's, for good.
+func (u *User) Become() error {
+	if err := cmp.Or(syscall.Setgroups(u.groupNumbers()), syscall.Setgid(int(u.GID)), syscall.Setuid(int(u.UID))); err != nil {
+		return fmt.Errorf("cannot become %s, who called sudo: %w", u, err)
+	}
+	return nil
+}
+
 // DropPrivileges gives up, for good, what sudo and capabilities have granted to
 // the process. Call it early: it may have to start the command again.
 func DropPrivileges() error {
-	if user, sudo := Sudo(); sudo {
-		if err := cmp.Or(syscall.Setgroups(user.groups()), syscall.Setgid(user.GID), syscall.Setuid(user.UID)); err != nil {
-			return fmt.Errorf("become sudo's caller: %w", err)
-		}
+	user, err := Find()
+	if user != nil {
+		err = user.Become()
+	}
+	if err != nil {
+		return err
 	}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
-	var held, none [2]unix.CapUserData
-	err := unix.Capget(&header, &held[0])
+	var held [2]unix.CapUserData
+	err = unix.Capget(&header, &held[0])
 	if err == nil && held[0].Permitted|held[1].Permitted == 0 {
 		return nil
 	}
 	// Capabilities belong to threads, and only exec is sure to end all the others.
 	// With no_new_privs it gives none back, not to root nor for the file's.
-	err = cmp.Or(err, unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), unix.Capset(&header, &none[0]))
+	err = cmp.Or(err, unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), dropCapabilities())
 	if err == nil {
 		err = execSelf()
 	}

@@ -2,28 +2,59 @@ package taskfile
 
 import (
 	"fmt"
+	"io/fs"
+	"os"
 	"slices"
 
 	"github.com/fnedf/fnedf"
+	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/workloads"
 )
 
-// privileged returns the first task that has a user or capabilities, or -1.
-func (f *File) privileged() int {
-	return slices.IndexFunc(f.Tasks, func(task fnedf.Task) bool {
-		program, _ := task.Work.(workloads.Program)
-		return program.User != "" || len(program.Capabilities) > 0
-	})
+func isPrivileged(task fnedf.Task) bool {
+	program, _ := task.Work.(workloads.Program)
+	return program.User != "" || len(program.Capabilities) > 0
 }
+
+// privileged returns the first task that has a user or capabilities, or -1.
+func (f *File) privileged() int { return slices.IndexFunc(f.Tasks, isPrivileged) }
+
+// Privileged reports whether any task has a user or capabilities.
+func (f *File) Privileged() bool { return f.privileged() >= 0 }
 
 // CheckTrust must be called before the file's programs are started. It refuses a
 // user or capabilities unless only root can have written them. Otherwise whoever
 // may run fnedf under sudo could become anyone.
 func (f *File) CheckTrust() error {
-	task := f.privileged()
-	if task < 0 || f.distrust == nil {
-		return nil
+	invoker, err := caller.Find()
+	if err != nil {
+		return err
 	}
-	const needed = "task %s has a user or capabilities, which count only in a file that is root's and that nobody else can write, but %w"
-	return &inputError{file: f.Name, line: f.Lines[task], cause: fmt.Errorf(needed, quote(f.Tasks[task].Name), f.distrust)}
+	for i, task := range f.Tasks {
+		if err := f.checkTask(task, invoker != nil); err != nil {
+			return &inputError{file: f.Name, line: f.Lines[i], cause: fmt.Errorf("task %s %w", quote(task.Name), err)}
+		}
+	}
+	return nil
+}
+
+// checkTask returns an error that can follow the task's name.
+func (f *File) checkTask(task fnedf.Task, underSudo bool) error {
+	program, isProgram := task.Work.(workloads.Program)
+	switch {
+	case isPrivileged(task) && f.distrust != nil:
+		return fmt.Errorf("has a user or capabilities, which count only in a file that is root's and that nobody else can write, but %w", f.distrust)
+	case !isProgram || !underSudo:
+	case isPrivileged(task):
+		if err := vouchForPaths(f.Dir, program); err != nil {
+			return fmt.Errorf("has a user or capabilities, so under sudo its folder and its command must be beyond your control, but %w: "+
+				"move them to a folder of root's, such as /opt; or, %s", err, caller.AsRoot)
+		}
+	default:
+		// Root's own look at it would tell the caller what a closed folder holds.
+		if _, err := caller.Get(func() (fs.FileInfo, error) { return os.Stat(program.Dir) }); err != nil {
+			return fmt.Errorf("cannot use its working folder: %w", err)
+		}
+	}
+	return nil
 }

@@ -1,18 +1,19 @@
 package program
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
-	"os/user"
+	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -47,62 +48,51 @@ func setCredentials(command *exec.Cmd, work workloads.Program) (keep capabilityS
 		keep |= 1 << number
 		command.SysProcAttr.AmbientCaps = append(command.SysProcAttr.AmbientCaps, uintptr(number))
 	}
-	var account *user.User
-	if invoker := os.Getenv("SUDO_UID"); work.User != "" {
-		account, err = findUser(work.User, work.User)
-	} else if root && invoker != "" && invoker != "0" {
-		account, err = findUser(invoker, os.Getenv("SUDO_GID"))
-		if err == nil {
-			account.Gid = os.Getenv("SUDO_GID")
-		}
-	}
+	account, err := chooseUser(command, work)
 	if err != nil || account == nil {
 		return keep, err
 	}
-	if err := become(command, account); err != nil {
-		return 0, fmt.Errorf("run as user %s: %w", account.Uid, err)
+	if account.Name != "" {
+		command.Env = append(command.Env, "HOME="+account.Home, "USER="+account.Name, "LOGNAME="+account.Name)
 	}
-	if account.Uid != "0" {
-		keep |= 1<<unix.CAP_SETUID | 1<<unix.CAP_SETGID // exec clears them
-	} else {
-		command.SysProcAttr.Credential = nil // for root it would not
+	if account.UID != caller.Root {
+		command.SysProcAttr.Credential = &syscall.Credential{Uid: uint32(account.UID), Gid: uint32(account.GID), Groups: account.Groups()}
+		keep |= 1<<unix.CAP_SETUID | 1<<unix.CAP_SETGID // exec clears them, as for root it would not
 	}
 	return keep, nil
 }
 
-// findUser takes a name or a number. A number that the password file does not
-// list gets the given group.
-func findUser(name, group string) (*user.User, error) {
-	if _, err := strconv.ParseUint(name, 10, 32); err != nil {
-		account, err := user.Lookup(name)
-		if err != nil {
-			return nil, fmt.Errorf("there is no user %q: give the name or the number of one", name)
-		}
-		return account, nil
+// chooseUser returns nil for fnedf's own user.
+func chooseUser(command *exec.Cmd, work workloads.Program) (*caller.User, error) {
+	invoker, err := caller.Find()
+	switch {
+	case err != nil:
+		return nil, err
+	case work.User != "":
+		return caller.Lookup(work.User)
+	case invoker == nil:
+		return nil, nil
+	case len(work.Command) == 0:
+		return invoker, nil
 	}
-	if account, err := user.LookupId(name); err == nil {
-		return account, nil
-	}
-	return &user.User{Uid: name, Gid: group}, nil
+	return invoker, findAsCaller(command, work)
 }
 
-func become(command *exec.Cmd, account *user.User) error {
-	ids := []string{account.Uid, account.Gid}
-	if account.Username != "" {
-		command.Env = append(command.Env, "HOME="+account.HomeDir, "USER="+account.Username, "LOGNAME="+account.Username)
-		groups, _ := account.GroupIds() // without them it has only its own
-		ids = append(ids, groups...)
+// findAsCaller looks the command up again. What root finds may be out of the caller's
+// reach, and even an error would tell them what a closed folder holds.
+func findAsCaller(command *exec.Cmd, work workloads.Program) error {
+	name := work.Command[0]
+	searched := !strings.Contains(name, "/")
+	if !searched && !filepath.IsAbs(name) {
+		name = cmp.Or(work.Dir, ".") + "/" + name
 	}
-	numbers := make([]uint32, len(ids))
-	for i, id := range ids {
-		number, err := strconv.ParseUint(id, 10, 32)
-		if err != nil || number == 1<<32-1 { // to the kernel, the last means no change
-			return fmt.Errorf("%q is no valid id", id)
-		}
-		numbers[i] = uint32(number)
+	found, err := caller.Get(func() (string, error) { return exec.LookPath(name) })
+	if err != nil {
+		return fmt.Errorf("%w: name an executable that you may run without sudo, and each argument as an item of its own", err)
 	}
-	account.Uid = strconv.FormatUint(uint64(numbers[0]), 10)
-	command.SysProcAttr.Credential = &syscall.Credential{Uid: numbers[0], Gid: numbers[1], Groups: numbers[2:]}
+	if searched {
+		command.Path, command.Err = found, nil
+	}
 	return nil
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/coreos/go-systemd/v22/daemon"
 
+	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/report"
 )
@@ -49,7 +50,10 @@ func New() (*Notifier, error) {
 	go func() {
 		defer close(n.sent)
 		for message := range n.messages {
-			_, _ = daemon.SdNotify(false, message) // systemd reports our silence, with a timeout
+			_ = caller.Do(func() error { // systemd reports our silence, with a timeout
+				_, err := daemon.SdNotify(false, message)
+				return err
+			})
 		}
 	}()
 	return n, nil
