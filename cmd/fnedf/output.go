@@ -61,6 +61,10 @@ func (f *outputFlags) open(cmd *cobra.Command, in input) (out *output, err error
 		if err != nil {
 			return nil, err
 		}
+		if err := out.folder.Claim(); err != nil {
+			out.close()
+			return nil, explainOccupied(err)
+		}
 	}
 	if f.dir != "" || f.slices {
 		// Beside the output if there is one: the temporary directory may be memory.

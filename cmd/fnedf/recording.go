@@ -80,8 +80,11 @@ func (o *output) save(run runfile.Run, unread error) (written []string, err erro
 }
 
 func explainOccupied(err error) error {
-	if errors.Is(err, export.ErrOccupied) {
+	switch {
+	case errors.Is(err, export.ErrOccupied):
 		return usagef("%w; choose another --out, or replace it with --force", err)
+	case errors.Is(err, export.ErrInUse):
+		return usagef("%w; choose another --out, or end that run first", err)
 	}
 	return err
 }

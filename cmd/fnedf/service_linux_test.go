@@ -120,6 +120,12 @@ func TestAKilledRunOpensAndIsNotReplacedByARefusedOne(t *testing.T) {
 		text, _ := os.ReadFile(filepath.Join(dir, "run.json"))
 		return json.Unmarshal(text, &saved) == nil && saved.Horizon > time.Second
 	}, time.Minute, 50*time.Millisecond)
+	for _, rival := range [][]string{{"run", "--keep", "1s"}, {"run"}, {"simulate"}} {
+		got := invoke(t, append(rival, tasks, "--out", dir, "--force")...)
+		assert.Equal(t, exitUsage, got.status, rival)
+		assert.Contains(t, got.stderr, "another run is using it")
+	}
+	succeed(t, "report", dir)
 	run.end(syscall.SIGKILL)
 
 	assert.Equal(t, exitUsage, invoke(t, "run", tasks, "--forever", "--out", dir, "--force", "--cpus", "1000").status)

@@ -25,5 +25,8 @@ func WriteFile(path string, data []byte, replace bool) error {
 		_ = os.Remove(draft)
 		return folder.failed(name, err)
 	}
+	if err := folder.sync(); err != nil {
+		return folder.failed(name, err)
+	}
 	return nil
 }

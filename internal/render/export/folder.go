@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/render/page"
@@ -30,11 +31,15 @@ const bufferSize = 64 << 10
 // ErrOccupied marks a folder that holds files which saving would replace.
 var ErrOccupied = errors.New("already exists")
 
+// ErrInUse marks a folder in which a run under way would lose what it saves.
+var ErrInUse = errors.New("another run is using it")
+
 // Folder is a place that has been found fit to save a run in.
 type Folder struct {
 	path    string
 	replace bool
 	created []string // the directories that Open made, innermost first
+	lock    *os.File // see hold
 
 	recording   bool     // whether the run's detail is in a recording
 	reserve     *os.File // has no name, and holds room for the counts
@@ -85,12 +90,27 @@ func (f *Folder) probe() error {
 	return os.Remove(draft)
 }
 
+// Claim must come before the work whose run is to be saved. It refuses a folder that
+// another run is recording in, and until Close no other can begin to.
+func (f *Folder) Claim() error { return f.claim(false) }
+
+func (f *Folder) claim(alone bool) error {
+	if err := caller.Do(func() error { return f.hold(alone) }); err != nil {
+		return fmt.Errorf("cannot save in %s: %w", f.path, err)
+	}
+	return nil
+}
+
 // Close removes the directories that Open made, if nothing was saved in them.
 func (f *Folder) Close() {
 	f.release()
-	for _, dir := range f.created {
-		_ = caller.Do(func() error { return os.Remove(dir) }) // fails, as it should, unless it is empty
-	}
+	_ = caller.Do(func() error { // what is left harms nothing
+		f.letGo()
+		for _, dir := range f.created {
+			_ = os.Remove(dir) // fails, as it should, unless it is empty
+		}
+		return nil
+	})
 }
 
 // Path returns the path of a file in the folder, or of the folder for "".
@@ -120,6 +140,10 @@ func (f *Folder) save(run runfile.Run) ([]string, error) {
 	if f.replace {
 		// Should one fail below, the earlier run's must not pass for it.
 		f.remove(pageFile, traceFile, jobsFile)
+	}
+	// Until the new name is on the disk, a power cut can bring back a run.json that needs the recording.
+	if err := f.sync(); err != nil {
+		return []string{RunFile}, f.failed(RunFile, err)
 	}
 	if f.replace || f.recording {
 		runfile.RemoveRecording(f.Path(runfile.RecordingDir))
@@ -157,6 +181,9 @@ func (f *Folder) derive(run runfile.Run, stretch timeline.Stretch) (written []st
 		}
 		err = errors.Join(err, f.failed(file.name, failure))
 	}
+	if unsynced := f.sync(); unsynced != nil {
+		err = errors.Join(err, f.failed("", unsynced))
+	}
 	return written, err
 }
 
@@ -191,6 +218,31 @@ func (f *Folder) publish(draft, name string) error {
 		}
 	}
 	return os.Rename(draft, f.Path(name))
+}
+
+// sync writes the folder's names through to the disk, and those of the folders that Open made.
+func (f *Folder) sync() error {
+	err := syncNames(f.path)
+	for _, dir := range f.created {
+		if parent := filepath.Dir(dir); parent != f.path {
+			err = errors.Join(err, syncNames(parent))
+		}
+	}
+	return err
+}
+
+// syncNames is a variable because no test can cut the power.
+var syncNames = func(dir string) error {
+	folder, err := os.Open(dir)
+	if err == nil {
+		defer folder.Close()
+		err = folder.Sync()
+	}
+	// Other errors say that the folder may not be read, or that its system syncs none.
+	if errors.Is(err, syscall.EIO) || errors.Is(err, syscall.ENOSPC) {
+		return err
+	}
+	return nil
 }
 
 func (f *Folder) failed(name string, err error) error {

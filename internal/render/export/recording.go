@@ -45,7 +45,11 @@ func (f *Folder) release() {
 
 // ClaimRecording makes the directory for a recording, and returns its path. An
 // earlier run is left alone until BeginRecording, since this one may yet be refused.
+// It refuses a folder that any other run has claimed.
 func (f *Folder) ClaimRecording() (string, error) {
+	if err := f.claim(true); err != nil {
+		return "", err
+	}
 	dir := f.Path(runfile.RecordingDir)
 	err := caller.Do(func() error {
 		info, err := os.Lstat(dir)
@@ -101,6 +105,9 @@ func (f *Folder) Checkpoint(run runfile.Run) error {
 			f.remove(pageFile, traceFile, jobsFile) // the earlier run's
 		}
 		f.replace = true
+		if err := f.sync(); err != nil {
+			return f.failed(RunFile, err)
+		}
 		return nil
 	})
 }
