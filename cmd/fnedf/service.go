@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fnedf/fnedf"
+	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/service/control"
 	"github.com/fnedf/fnedf/internal/service/systemd"
@@ -78,6 +79,9 @@ func (f *serviceFlags) attach(options *fnedf.RunOptions, tasks []fnedf.Task, log
 	options.Observer = join(options.Observer, report.Observer{Failure: func(failure report.Failure) {
 		log.warn(describeFailure(tasks[failure.Task].Name, failure))
 	}})
+	if warning := machine.IdleWarning(); warning != "" && !options.DeepIdle {
+		log.held = append(log.held, "Jobs may start late: "+warning+". --deep-idle accepts that.")
+	}
 	if notifier != nil {
 		options.Observer = join(options.Observer, notifier.Observer())
 	}

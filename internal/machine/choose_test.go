@@ -20,6 +20,7 @@ type model struct {
 	little, efficient string // arm's slow cores, and Intel's
 	isolated, taskset string
 	busy, planning    string // another run's
+	noCpufreq         bool
 }
 
 func list(text string) affinity.Set {
@@ -44,7 +45,9 @@ func (m model) build() *topology {
 			dir := fmt.Sprintf("system/cpu/cpu%d/", cpu)
 			contents[dir+"topology/thread_siblings_list"] = core
 			contents[dir+"cpu_capacity"] = fmt.Sprint(1024 - 512*count(list(m.little).Has(cpu)))
-			contents[dir+"cpufreq/cpuinfo_max_freq"] = fmt.Sprint(5000000 + 1000*cpu - 1200000*count(list(m.efficient).Has(cpu)))
+			if !m.noCpufreq {
+				contents[dir+"cpufreq/cpuinfo_max_freq"] = fmt.Sprint(5000000 + 1000*cpu - 1200000*count(list(m.efficient).Has(cpu)))
+			}
 		}
 	}
 	inherited := all.Without(list(m.isolated))
@@ -85,6 +88,8 @@ func TestChoose(t *testing.T) {
 		"equal cores":               {model{cores: six, little: "0-3"}, three, "1-3", "0", "CPU 5 at 100%, CPUs 1-3 at 50"},
 		"a named mixture":           {model{cores: six, little: "0-3"}, Request{Workers: list("3-4")}, "3-4", "0", "profile --cpu 3"},
 		"performance cores":         {model{cores: "0-1 2-3 4 5", efficient: "4-5"}, two, "1,3", "4", ""},
+		"the same without cpufreq":  {model{cores: six, efficient: "2-5", noCpufreq: true}, two, "0-1", "2", ""},
+		"a mixture without cpufreq": {model{cores: six, efficient: "2-5", noCpufreq: true}, Request{Workers: list("1-2")}, "1-2", "0", "CPU 1, CPU 2 of the efficient kind"},
 		"isolated":                  {model{cores: four, isolated: "1-2"}, two, "1-2", "0", ""},
 		"isolated and little":       {model{cores: six, little: "0-3", isolated: "2-3"}, two, "2-3", "0", ""},
 		"taskset among isolated":    {model{cores: four, isolated: "2-3", taskset: "2"}, one, "2", "", ""},

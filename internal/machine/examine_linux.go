@@ -54,7 +54,7 @@ func Examine() (*Examination, error) {
 		tryTracer(),
 		tryMemoryLock(),
 		found.readLimit(),
-		quotaCheck(cpuQuota()),
+		quotaCheck(cpuQuota(os.DirFS("/"))),
 		t.claimsCheck(claimsErr),
 		isolationCheck(t.isolated, usable, isolatedErr),
 		readPreemption(os.DirFS("/")).check(),

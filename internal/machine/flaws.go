@@ -82,7 +82,14 @@ func (t *topology) describeKinds(kinds []affinity.Set) string {
 	top := func(kind affinity.Set) float64 { return float64(t.capacity[slices.MaxFunc(kind.CPUs(), t.byCapacity)]) }
 	parts := make([]string, len(kinds))
 	for i, kind := range kinds {
-		parts[i] = named(kind) + " at " + textfmt.Percent(top(kind)/top(kinds[0]))
+		switch known := top(kind) > 0 && top(kinds[0]) > 0; {
+		case known:
+			parts[i] = named(kind) + " at " + textfmt.Percent(top(kind)/top(kinds[0]))
+		case common(kind, t.efficient).Len() > 0:
+			parts[i] = named(kind) + " of the efficient kind"
+		default:
+			parts[i] = named(kind)
+		}
 	}
 	return strings.Join(parts, ", ")
 }

@@ -26,6 +26,20 @@ func HoldShallowIdle() (release func(), err error) {
 	return func() { _ = device.Close() }, err
 }
 
+// IdleWarning says what it costs that a run cannot hold shallow idle, or returns "".
+func IdleWarning() string {
+	online, _ := affinity.Online() // without /sys, no idle state is known either
+	device, err := os.OpenFile(latencyDevice, os.O_WRONLY, 0)
+	if err == nil {
+		_ = device.Close() // nothing was written
+	}
+	check := idleCheck(deepestIdle(os.DirFS("/"), online), err)
+	if check.Status != Refused {
+		return ""
+	}
+	return check.Detail + "; " + check.Remedy
+}
+
 // idleState is a way to sleep, and how long waking from it takes.
 type idleState struct {
 	name string

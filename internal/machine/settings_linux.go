@@ -2,12 +2,10 @@ package machine
 
 import (
 	"fmt"
-	"path"
 	"slices"
 	"strings"
 
 	"github.com/fnedf/fnedf/affinity"
-	"github.com/fnedf/fnedf/internal/render/textfmt"
 )
 
 func cpuSetting(cpu int, name string) string {
@@ -81,34 +79,5 @@ func governorCheck(cpus affinity.Set) Check {
 		return Check{Name: "governor", Status: OK, Detail: all}
 	default:
 		return Check{Name: "governor", Status: Info, Detail: all + ": a job's length varies with the frequency", Remedy: "sudo cpupower frequency-set -g performance"}
-	}
-}
-
-// cpuQuota returns how many CPUs' worth of time the process's cgroups allow
-// ordinary threads, or 0 if none that is visible sets a limit.
-func cpuQuota() (cpus float64) {
-	settings := []string{text("/sys/fs/cgroup/cpu/cpu.cfs_quota_us") + " " + text("/sys/fs/cgroup/cpu/cpu.cfs_period_us")}
-	for group := path.Join("/", match(text("/proc/self/cgroup"), `(?m)^0::(.*)`)); ; group = path.Dir(group) {
-		settings = append(settings, text(path.Join("/sys/fs/cgroup", group, "cpu.max")))
-		if group == "/" {
-			break
-		}
-	}
-	for _, setting := range settings {
-		var quota, period float64
-		if _, err := fmt.Sscan(setting, &quota, &period); err == nil && quota > 0 && (cpus == 0 || quota/period < cpus) {
-			cpus = quota / period
-		}
-	}
-	return cpus
-}
-
-func quotaCheck(cpus float64) Check {
-	if cpus == 0 {
-		return Check{Name: "cpu-quota", Status: OK, Detail: "no visible cgroup caps the CPU time of ordinary threads"}
-	}
-	return Check{
-		Name: "cpu-quota", Status: Info, Detail: fmt.Sprintf("a cgroup caps ordinary threads at %s of one CPU, which can stall the planner", textfmt.Percent(cpus)),
-		Remedy: "confine the container by a cpuset instead of cpu.max",
 	}
 }

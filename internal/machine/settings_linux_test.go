@@ -98,3 +98,27 @@ func TestClaimsLastAsLongAsTheirHolders(t *testing.T) {
 	require.Error(t, heir.Wait())
 	assert.Empty(t, read().claims)
 }
+
+func TestTheTightestVisibleQuotaCounts(t *testing.T) {
+	const v1, v2 = " rw shared:9 - cgroup cgroup rw,cpu,cpuacct", " rw - cgroup2 cgroup2 rw"
+	for name, test := range map[string]struct {
+		groups, mount string
+		want          float64
+	}{
+		"v1, its own":      {"3:cpuset:/\n2:cpu,cpuacct:/box/tight", "/ /one" + v1, 0.5},
+		"v1, an ancestor":  {"2:cpu,cpuacct:/box/free", "/ /one" + v1, 2},
+		"v1, none":         {"3:cpuset:/box\n2:cpu,cpuacct:/", "/ /one" + v1, 0},
+		"v1, a container":  {"2:cpu,cpuacct:/docker/7/tight", "/docker/7 /one/box" + v1, 0.5},
+		"v1, a stranger's": {"2:cpu,cpuacct:/docker/8", "/docker/7 /one/box" + v1, 0},
+		"v1, no cpu":       {"2:cpu:/box", "/ /one rw - cgroup cgroup rw,cpuset", 0},
+		"v2, an ancestor":  {"0::/box/free", "/ /two" + v2, 1.5},
+	} {
+		assert.Equal(t, test.want, cpuQuota(files(map[string]string{
+			"proc/self/cgroup": test.groups, "proc/self/mountinfo": "1 0 8:1 / / rw - ext4 /dev/sda rw\n30 1 0:26 " + test.mount,
+			"one/box/cpu.cfs_quota_us": "200000", "one/box/cpu.cfs_period_us": "100000",
+			"one/box/tight/cpu.cfs_quota_us": "50000", "one/box/tight/cpu.cfs_period_us": "100000",
+			"one/box/free/cpu.cfs_quota_us": "-1", "one/box/free/cpu.cfs_period_us": "100000",
+			"two/box/cpu.max": "150000 100000", "two/box/free/cpu.max": "max 100000",
+		})), name)
+	}
+}

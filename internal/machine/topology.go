@@ -17,6 +17,7 @@ type topology struct {
 	isolated  affinity.Set
 	siblings  map[int]affinity.Set // each CPU's whole core; missing where /sys does not say
 	capacity  map[int]int          // comparable among CPUs; 0 where /sys does not say
+	efficient affinity.Set         // Intel's slower kind of core
 	claims    []claim              // of other runs
 }
 
@@ -25,8 +26,9 @@ func readTopology(devices fs.FS, usable, inherited affinity.Set) *topology {
 	read := func(format string, values ...any) string { return textIn(devices, fmt.Sprintf(format, values...)) }
 	t := &topology{usable: usable, inherited: inherited, siblings: map[int]affinity.Set{}, capacity: map[int]int{}}
 	t.isolated, _ = affinity.Parse(read("system/cpu/isolated"))
+	t.efficient, _ = affinity.Parse(read("cpu_atom/cpus"))
 	capacity := "cpu_capacity"
-	if read("cpu_atom/cpus") != "" {
+	if t.efficient.Len() > 0 {
 		capacity = "cpufreq/cpuinfo_max_freq" // most kernels give Intel's two kinds of core one capacity
 	}
 	for _, cpu := range usable.CPUs() {
@@ -68,14 +70,17 @@ func (t *topology) sharedCores(cpus affinity.Set) (cores []affinity.Set) {
 	return cores
 }
 
-// kinds groups CPUs by capacity, the fastest first. Cores of one design differ by
-// a few percent where some may boost higher.
+// kinds groups CPUs by design and capacity, the fastest first. Cores of one design
+// differ by a few percent where some may boost higher.
 func (t *topology) kinds(cpus affinity.Set) (kinds []affinity.Set) {
 	const alike = 0.9
-	for cpus.Len() > 0 {
-		most := t.capacity[slices.MaxFunc(cpus.CPUs(), t.byCapacity)]
-		kind := where(cpus, func(cpu int) bool { return float64(t.capacity[cpu]) >= alike*float64(most) })
-		kinds, cpus = append(kinds, kind), cpus.Without(kind)
+	for _, left := range []affinity.Set{cpus.Without(t.efficient), common(cpus, t.efficient)} {
+		for left.Len() > 0 {
+			most := t.capacity[slices.MaxFunc(left.CPUs(), t.byCapacity)]
+			kind := where(left, func(cpu int) bool { return float64(t.capacity[cpu]) >= alike*float64(most) })
+			kinds = append(kinds, kind)
+			left = left.Without(kind)
+		}
 	}
 	return kinds
 }
