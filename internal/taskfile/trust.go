@@ -40,11 +40,11 @@ func (f *File) CheckTrust() error {
 
 // checkTask returns an error that can follow the task's name.
 func (f *File) checkTask(task fnedf.Task, underSudo bool) error {
-	program, isProgram := task.Work.(workloads.Program)
+	program, _ := task.Work.(workloads.Program)
 	switch {
 	case isPrivileged(task) && f.distrust != nil:
 		return fmt.Errorf("has a user or capabilities, which count only in a file that is root's and that nobody else can write, but %w", f.distrust)
-	case !isProgram || !underSudo:
+	case len(program.Command) == 0 || !underSudo:
 	case isPrivileged(task):
 		if err := vouchForPaths(f.Dir, program); err != nil {
 			return fmt.Errorf("has a user or capabilities, so under sudo its folder and its command must be beyond your control, but %w: "+

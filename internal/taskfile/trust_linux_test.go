@@ -67,6 +67,8 @@ func TestUnderSudoTheCallerCannotChooseWhatAPrivilegedTaskRuns(t *testing.T) {
 	require.NoError(t, os.Symlink("loop", base+"/loop"))
 	t.Setenv("SUDO_UID", "4321")
 	t.Setenv("SUDO_GID", "4321")
+	adopted := File{Tasks: []fnedf.Task{{Work: workloads.Program{PID: 1}}}, Lines: []int{1}}
+	require.NoError(t, adopted.CheckTrust(), "it has no folder to check")
 	for _, test := range []struct{ dir, command, user, want string }{
 		{"roots", "./a", "root", ""},
 		{"roots", "sh", "root", ""},
