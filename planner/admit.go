@@ -17,7 +17,8 @@ import (
 // or ErrInadmissible.
 //
 // Any policy takes tasks whose densities (budget over deadline) fit. The discrete
-// flow policies also take those for which a bounded search finds a schedule.
+// flow policies also take those for which a bounded search finds a schedule, and
+// only they and Offline take tasks with After.
 //
 // It takes up to 8,192 tasks and 1,024 CPUs, and times of up to 24 hours.
 func Admit(tasks []Task, config Config) ([]Admitted, error) {
@@ -53,6 +54,9 @@ type taskSet struct {
 	config    Config
 	policy    policyEntry
 	proof     proof // that they fit config.CPUs
+	edges     edges
+	// held is the margin that each task's deadline already includes, if any does.
+	held []time.Duration
 }
 
 // with returns the set with other tasks, on so many CPUs.
@@ -66,10 +70,17 @@ func admit(tasks []Task, config Config) (*taskSet, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := validateTasks(tasks, config.Tick); err != nil {
+	tasks, edges, err := resolve(tasks)
+	if err != nil {
 		return nil, err
 	}
-	set := taskSet{given: tasks, givenTick: config.Tick, config: config, policy: policy}.scaled(config.Scale)
+	if err := validateTasks(tasks, edges.order, config.Tick); err != nil {
+		return nil, err
+	}
+	set := taskSet{given: tasks, givenTick: config.Tick, edges: edges, config: config, policy: policy}.scaled(config.Scale)
+	if err := set.admitGraphs(); err != nil {
+		return nil, err
+	}
 	if err := set.admitSporadic(); err != nil {
 		return nil, err
 	}
@@ -78,6 +89,9 @@ func admit(tasks []Task, config Config) (*taskSet, error) {
 	}
 	if i := set.firstTooLong(); i >= 0 {
 		return nil, taskerr.About(i, set.tooLong(i))
+	}
+	if err := set.checkPaths(); err != nil {
+		return nil, err
 	}
 	if err := set.checkRounding(); err != nil {
 		return nil, err
@@ -147,6 +161,13 @@ func (s *taskSet) fewestCPUs(least int, effort witness.Effort) (cpus int, found 
 	}
 	least = first(least, maxCPUs+1, func(cpus int) bool { return s.ratesFit(Admitted.utilisation, cpus) })
 	most := first(least, maxCPUs+1, func(cpus int) bool { return s.ratesFit(Admitted.density, cpus) })
+	if s.edges.any() {
+		// Densities say nothing of a graph, so the search doubles its reach.
+		most = least
+		for step := 1; most <= maxCPUs && !s.fits(most, effort); step *= 2 {
+			least, most = most+1, min(most+step, maxCPUs+1)
+		}
+	}
 	cpus = first(least, most, func(cpus int) bool { return s.fits(cpus, effort) })
 	return cpus, cpus <= maxCPUs
 }

@@ -23,6 +23,8 @@ type proof struct {
 	owners  []int
 	table   *witness.Table
 	reserve reserve
+	// slotted stands for a set with graphs, and has a proof of its own.
+	slotted *slotted
 }
 
 func (p proof) byDensity() bool { return p.partition == nil && p.table == nil }
@@ -81,6 +83,8 @@ func (s *taskSet) effort() witness.Effort {
 // No task's budget may exceed its deadline.
 func (s *taskSet) prove(cpus int, effort witness.Effort) (proof, error) {
 	switch {
+	case s.edges.any():
+		return s.proveGraphs(cpus, effort)
 	case s.ratesFit(Admitted.density, cpus):
 		return proof{}, nil
 	case !s.ratesFit(Admitted.utilisation, cpus):

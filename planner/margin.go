@@ -22,6 +22,8 @@ const (
 	// maxMarginSteps bounds the boundaries a second that margins add, times the
 	// tasks that each concerns. It comes to about a tenth of a core.
 	maxMarginSteps = 400_000
+	// slotPartitionShare cuts short the search for a partition of slots, which seldom have one.
+	slotPartitionShare = 16
 )
 
 // marginSearch finds each task's margin. A job is then planned against a deadline
@@ -36,15 +38,15 @@ func (s *taskSet) marginSearch() marginSearch {
 	m := marginSearch{s, margin.Search{Grain: grain, Step: roundUp(s.marginStep(), grain), Order: indices(len(s.tasks))}}
 	// Tasks that can use less than a step share one margin, and so their boundaries.
 	small := m.Step
-	for _, task := range s.tasks {
-		if want := min(roundUp(s.config.Margin, grain), task.Deadline-task.Budget); want > 0 {
+	for i, task := range s.tasks {
+		if want := min(roundUp(s.lacks(i), grain), task.Deadline-task.Budget); want > 0 {
 			small = min(small, want)
 		}
 	}
-	for _, task := range s.tasks {
+	for i, task := range s.tasks {
 		slack := task.Deadline - task.Budget
-		want := min(roundUp(s.config.Margin, m.Step), slack/m.Step*m.Step)
-		if want == 0 && s.config.Margin > 0 {
+		want := min(roundUp(s.lacks(i), m.Step), slack/m.Step*m.Step)
+		if want == 0 && s.lacks(i) > 0 {
 			want = min(small, slack)
 		}
 		m.Wants = append(m.Wants, want)
@@ -54,6 +56,14 @@ func (s *taskSet) marginSearch() marginSearch {
 		return cmp.Or(cmp.Compare(first.Deadline, second.Deadline), cmp.Compare(first.Period, second.Period), cmp.Compare(first.Budget, second.Budget))
 	})
 	return m
+}
+
+// lacks returns how much of the margin a task has yet to get.
+func (s *taskSet) lacks(task int) time.Duration {
+	if s.held == nil {
+		return s.config.Margin
+	}
+	return max(0, s.config.Margin-s.held[task])
 }
 
 func roundUp(value, unit time.Duration) time.Duration { return (value + unit - 1) / unit * unit }
@@ -101,6 +111,14 @@ func tickOf(tasks []witness.Task, tick time.Duration) time.Duration {
 	return tick
 }
 
+// partitionEffort returns what a set that has a proof may spend on finding a partition too.
+func (s *taskSet) partitionEffort(effort witness.Effort) *witness.Effort {
+	if s.held != nil {
+		effort /= slotPartitionShare
+	}
+	return &effort
+}
+
 // withMargins returns the set with the earliest deadlines that it can prove.
 func (s *taskSet) withMargins(effort witness.Effort) *taskSet {
 	if s.config.Margin == 0 {
@@ -112,7 +130,10 @@ func (s *taskSet) withMargins(effort witness.Effort) *taskSet {
 	if s.policy.pastDensity {
 		reserves = s.reserves(cpus)
 	}
-	found, reserve := findPartition(s.witnessed(), reserves, cpus, new(effort))
+	if s.held != nil && slices.Max(m.Wants) == 0 {
+		return s
+	}
+	found, reserve := findPartition(s.witnessed(), reserves, cpus, s.partitionEffort(effort))
 	if found != nil {
 		margins = m.onPartition(found, reserve, effort)
 		best = s.with(s.shortened(margins), cpus)

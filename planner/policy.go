@@ -77,6 +77,9 @@ func (p Policy) entry() (policyEntry, bool) {
 	return entries[i], true
 }
 
+// takesGraphs reports whether the policy can keep jobs within slots, whose densities never fit.
+func (p policyEntry) takesGraphs() bool { return p.pastDensity && !p.bestEffort }
+
 // Policies returns every policy that New accepts, the default first.
 func Policies() []Policy {
 	var names []Policy

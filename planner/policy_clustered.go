@@ -18,16 +18,18 @@ type clusterPlan struct {
 }
 
 func newFnClustered(tasks []Admitted, config Config) (scheduler, error) {
-	return inClusters(tasks, pack(tasks, config.CPUs), config, followingBF(newFnSticky))
+	return inClusters(pack(tasks, config.CPUs), func(group cluster) (scheduler, error) {
+		config.CPUs = group.cpus
+		return followingBF(newFnSticky)(group.own(tasks), config)
+	})
 }
 
 // inClusters starts a scheduler for each cluster, and joins them.
-func inClusters(tasks []Admitted, clusters []cluster, config Config, build func([]Admitted, Config) (scheduler, error)) (scheduler, error) {
+func inClusters(clusters []cluster, build func(cluster) (scheduler, error)) (scheduler, error) {
 	whole := &clustered{watch: newStopwatch()}
 	firstCPU := 0
 	for _, group := range clusters {
-		config.CPUs = group.cpus
-		part, err := build(group.own(tasks), config)
+		part, err := build(group)
 		if err != nil {
 			return nil, err
 		}
@@ -37,12 +39,15 @@ func inClusters(tasks []Admitted, clusters []cluster, config Config, build func(
 	return whole, nil
 }
 
-func (c cluster) own(tasks []Admitted) []Admitted {
-	own := make([]Admitted, len(c.members))
-	for i, task := range c.members {
-		own[i] = tasks[task]
+func (c cluster) own(tasks []Admitted) []Admitted { return pick(tasks, c.members) }
+
+// pick returns the items at the given places.
+func pick[T any](items []T, places []int) []T {
+	picked := make([]T, len(places))
+	for i, place := range places {
+		picked[i] = items[place]
 	}
-	return own
+	return picked
 }
 
 func (c *clustered) next(window *Window) error {

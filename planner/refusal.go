@@ -92,6 +92,10 @@ func (s *taskSet) overDensity(reason error) string {
 		return fmt.Sprintf("it is impossible: %v of work%s must be done within %v of the tasks' release, on %s",
 			excess.Work, s.allowances(), excess.Within, countCPUs(cpus))
 	}
+	if s.edges.any() {
+		return fmt.Sprintf("it is unproved, and may yet be possible: every path fits its deadline, but no order was found for all of them "+
+			"on %s, at a utilisation of %.3f%s", countCPUs(cpus), totalLoad(s.tasks, Admitted.utilisation).approx, s.allowances())
+	}
 	free := *s
 	free.config.Limit, free.policy.pastDensity = Limit{}, true
 	unlimited := reason

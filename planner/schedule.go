@@ -8,9 +8,17 @@ import (
 
 // schedule starts the policy on an admitted set, with its margin and its limit.
 func (s *taskSet) schedule() (scheduler, error) {
+	if s.edges.any() {
+		return s.scheduleGraphs()
+	}
 	if plan := s.uncut(); plan != nil {
 		return plan, nil
 	}
+	return s.scheduleInFrames()
+}
+
+// scheduleInFrames is schedule, for a plan that keeps the limit frame by frame.
+func (s *taskSet) scheduleInFrames() (scheduler, error) {
 	if s.policy.bestEffort {
 		// It would drop jobs at their earlier deadlines, and follows no proof.
 		return s.startByDensity()
@@ -41,7 +49,7 @@ func (s *taskSet) scheduleApart() (scheduler, error) {
 		for i := range reserves {
 			reserves[i].filled = s.config.Limit.binds()
 		}
-		if found, reserve := findPartition(s.witnessed(), reserves, s.config.CPUs, new(s.effort())); found != nil {
+		if found, reserve := findPartition(s.witnessed(), reserves, s.config.CPUs, s.partitionEffort(s.effort())); found != nil {
 			return s.schedulePartition(found, reserve)
 		}
 	}
@@ -52,8 +60,12 @@ func (s *taskSet) scheduleApart() (scheduler, error) {
 	if clusters == nil {
 		return nil, nil
 	}
-	return inClusters(s.tasks, clusters, s.config, func(tasks []Admitted, config Config) (scheduler, error) {
-		return s.with(tasks, config.CPUs).withMargins(s.effort() / witness.Effort(len(clusters))).start()
+	return inClusters(clusters, func(group cluster) (scheduler, error) {
+		part := s.with(group.own(s.tasks), group.cpus)
+		if s.held != nil {
+			part.held = pick(s.held, group.members)
+		}
+		return part.withMargins(s.effort() / witness.Effort(len(clusters))).start()
 	})
 }
 
@@ -67,9 +79,9 @@ func (s *taskSet) schedulePartition(found *witness.Partition, reserve reserve) (
 		}
 	}
 	slices.SortFunc(clusters, func(a, b cluster) int { return a.members[0] - b.members[0] })
-	return inClusters(tasks, clusters, s.config, func(tasks []Admitted, _ Config) (scheduler, error) {
-		part := s.with(tasks, 1)
-		part.proof = proof{partition: [][]int{indices(len(tasks))}, reserve: reserve}
+	return inClusters(clusters, func(group cluster) (scheduler, error) {
+		part := s.with(group.own(tasks), 1)
+		part.proof = proof{partition: [][]int{indices(len(group.members))}, reserve: reserve}
 		return part.start()
 	})
 }

@@ -17,9 +17,14 @@ type Task struct {
 	// Blocking is the longest that a job waits for locks. Their holders run in its time, so its budget holds that too.
 	Blocking time.Duration
 	Sporadic *Sporadic // nil for a periodic task; otherwise Period is the least gap
+	// After names the tasks whose job j must have ended before this one's starts.
+	// The task takes their period, so its own may be zero, and has no offset. Its
+	// release is the latest among the tasks that it descends from.
+	After *[]string
 }
 
-// Admitted is a task as the plan sees it: WCET is scaled and Deadline is set.
+// Admitted is a task as the plan sees it: WCET is scaled and Deadline is set. A task
+// with After has the Period and the Offset that it inherits.
 type Admitted struct {
 	Task
 	// Budget is what the plan gives each job: WCET plus Blocking and the overhead

@@ -60,17 +60,18 @@ func (c Config) validated() (Config, policyEntry, error) {
 	return c, policy, err
 }
 
-// validateTasks checks all that does not depend on the scale or the CPUs.
-func validateTasks(tasks []Task, tick time.Duration) error {
+// validateTasks checks all that does not depend on the scale or the CPUs. It goes
+// in an order in which a task is blamed for its fault before those that inherit it.
+func validateTasks(tasks []Task, order []int, tick time.Duration) error {
 	if len(tasks) == 0 {
 		return invalidf("there are no tasks")
 	}
 	if len(tasks) > maxTasks {
 		return invalidf("%d tasks are more than the limit of %d", len(tasks), maxTasks)
 	}
-	for i, task := range tasks {
-		if fault := task.fault(tick); fault != nil {
-			return taskerr.About(i, invalidf("%s: %s", task.label(i), fault))
+	for _, i := range order {
+		if fault := tasks[i].fault(tick); fault != nil {
+			return taskerr.About(i, invalidf("%s: %s", tasks[i].label(i), fault))
 		}
 	}
 	return nil
