@@ -5,6 +5,7 @@ import (
 
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 )
 
@@ -45,12 +46,23 @@ type Task struct {
 	// Until spareUntil, jobs up to spareJob may use idle time.
 	spareJob   detached.Word
 	spareUntil detached.Instant
+	// spareUrgency is that of the last of those jobs.
+	spareUrgency detached.Instant
+
+	after []*Task
+	leads bool  // some task comes after it
+	graph *Task // the same for all tasks that edges connect, and nil without any
+	// Each of these is one more than a job.
+	finished  [remembered]detached.Word // the latest that has finished, of those in each place
+	spent     detached.Word             // the latest whose pieces are all done with
+	abandoned detached.Word             // the latest that will not finish, though Job may not show it
 }
 
 // NewTask adds a task to the board, before the run. With carryOn, a late job goes on.
 func (b *Board) NewTask(traits kind.Kind, times planner.Admitted, carryOn bool) *Task {
 	t := &Task{Budget: times.Budget, Sleeps: traits.Blocks, Capped: traits.Capped, Unhurried: traits.OnDemand}
 	t.Grain = max(0, min(traits.Grain, times.Budget-times.WCET))
+	t.spareUntil.Store(-turn.Never) // zero is still to come
 	if carryOn {
 		t.Overtime = times.Period - times.Deadline
 	}

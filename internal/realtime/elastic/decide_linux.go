@@ -41,6 +41,7 @@ func (l *Lane) decide(now, lead time.Duration) (decided bool) {
 	frontier := l.frontier.Load() // before the head, so that no new piece is missed
 	head := l.head()
 	l.room.expect(head, frontier)
+	l.chargeWaits(now)
 	if i := l.stale(now); i != Nobody {
 		l.pass(i)
 		return false
@@ -49,7 +50,7 @@ func (l *Lane) decide(now, lead time.Duration) (decided bool) {
 	*c = choice{task: Nobody, from: now, until: turn.Never, ready: max(frontier, now+lead+poll)}
 	if head != nil {
 		c.ready = l.ready(head, now)
-		if l.board.Tasks[head.Task].Unhurried {
+		if t := l.board.Tasks[head.Task]; t.Unhurried || !t.mayStart(head.Job) {
 			lead = 0
 		}
 	}
@@ -80,6 +81,9 @@ func (l *Lane) decide(now, lead time.Duration) (decided bool) {
 		return false
 	case owing:
 		l.serve(now, lead)
+		if l.count == 1 && l.open[0].heldUntil != 0 && c.task == Nobody {
+			l.lend(now)
+		}
 	case isAhead:
 		return l.runAhead(now)
 	}
@@ -93,7 +97,8 @@ func (l *Lane) decide(now, lead time.Duration) (decided bool) {
 func (l *Lane) stale(now time.Duration) int {
 	for i := range l.count {
 		e := &l.open[i]
-		over := l.board.Tasks[e.Task].over(&e.Piece) || now >= l.end(e, now)
+		t := l.board.Tasks[e.Task]
+		over := t.over(&e.Piece) || t.doomed(e.Job) || now >= l.end(e, now)
 		mayRunAhead := l.count == 1 && !e.Last
 		if over || !mayRunAhead && l.fulfilled(e) {
 			return i
@@ -121,7 +126,7 @@ func (l *Lane) end(e *entry, now time.Duration) time.Duration {
 //go:norace
 func (l *Lane) free(p *Piece, now time.Duration) bool {
 	t := l.board.Tasks[p.Task]
-	return t.follows(p, now) && l.available(p.Task) || t.over(p)
+	return t.follows(p, now) && l.available(p.Task) && t.mayStart(p.Job) || t.over(p)
 }
 
 // available reports whether no other lane holds the task.
@@ -138,7 +143,7 @@ func (l *Lane) available(task int32) bool {
 //go:norace
 func (l *Lane) continues(head *Piece, e *entry, now time.Duration) bool {
 	isNext := head.Task == e.Task && head.Job == e.Job && head.turn == e.turn+1
-	return isNext && !e.forfeit && l.board.Tasks[e.Task].follows(&e.Piece, now)
+	return isNext && !e.forfeit && e.heldUntil == 0 && l.board.Tasks[e.Task].follows(&e.Piece, now)
 }
 
 // ready returns when the head could start, if no open piece were owed time. It
@@ -147,6 +152,13 @@ func (l *Lane) continues(head *Piece, e *entry, now time.Duration) bool {
 //go:nosplit
 //go:norace
 func (l *Lane) ready(head *Piece, now time.Duration) time.Duration {
+	allows := l.awaitGate(l.board.Tasks[head.Task], head.Job)
+	if allows == gateShut && l.count == 0 {
+		return now // it is only to be passed
+	}
+	if allows != gateOpen {
+		return head.Start
+	}
 	from := l.room.from(now, l.room.limit.Debt)
 	cannotBeEarly := head.earliest == head.Start
 	mustSleepFirst := l.count > 0 && from > now
@@ -208,7 +220,7 @@ func (l *Lane) takeover(head *Piece, now time.Duration) time.Duration {
 //go:nosplit
 //go:norace
 func (l *Lane) yields(e *entry, head *Piece, now time.Duration) bool {
-	moreUrgent := head.deadline < e.deadline
+	moreUrgent := head.urgency < e.urgency
 	canFollow := head.latest <= e.ahead
 	beyondSlack := now+l.board.Tasks[e.Task].lacks(&e.Piece, e.due) > head.latestStart()
 	return moreUrgent && (canFollow || beyondSlack)
@@ -227,6 +239,10 @@ func (l *Lane) serve(now, lead time.Duration) {
 		if l.free(&e.Piece, now) {
 			l.makeUp(i, now)
 			return
+		}
+		if t := l.board.Tasks[e.Task]; !t.mayStart(e.Job) {
+			c.until = min(c.until, l.waitUntil(e, now))
+			continue
 		}
 		l.await(&e.Piece, now)
 		if now < e.Start+patience {

@@ -1,9 +1,11 @@
 package elastic
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/precedence"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/internal/rounding"
 	"github.com/fnedf/fnedf/planner"
@@ -28,6 +30,12 @@ type Draft struct {
 	debt    time.Duration // the furthest that the plan has been behind with a CPU's idle time
 	lanes   []draftLane
 	jobs    []draftJob
+	firsts  map[taskJob]*Piece // of jobs that have predecessors, in the backward pass
+}
+
+type taskJob struct {
+	task int
+	job  int64
 }
 
 type draftLane struct {
@@ -40,11 +48,38 @@ type draftJob struct {
 	number int           // of that piece, counting those taken
 	given  time.Duration // to that piece's job so far
 	next   *Piece        // the task's, in the backward pass
+
+	after, successors []int
+	sooner            time.Duration // than the task's deadline is the earliest of its descendants
 }
 
 // NewDraft returns an empty draft. With timed, it gives pieces no slack.
 func NewDraft(tasks []planner.Admitted, lanes int, limit Limit, timed bool) *Draft {
-	return &Draft{tasks: tasks, limit: limit, timed: timed, debt: limit.Debt, lanes: make([]draftLane, lanes), jobs: make([]draftJob, len(tasks))}
+	d := &Draft{
+		tasks: tasks, limit: limit, timed: timed, debt: limit.Debt,
+		lanes: make([]draftLane, lanes), jobs: make([]draftJob, len(tasks)), firsts: map[taskJob]*Piece{},
+	}
+	for task, predecessors := range precedence.Of(tasks) {
+		d.jobs[task].after = predecessors
+		for _, before := range predecessors {
+			d.jobs[before].successors = append(d.jobs[before].successors, task)
+		}
+	}
+	for task := range tasks {
+		d.hasten(task)
+	}
+	return d
+}
+
+// hasten passes a task's urgency on to those that it descends from.
+func (d *Draft) hasten(task int) {
+	due := d.tasks[task].Offset + d.tasks[task].Deadline - d.jobs[task].sooner
+	for _, before := range d.jobs[task].after {
+		if sooner := d.tasks[before].Offset + d.tasks[before].Deadline - due; sooner > d.jobs[before].sooner {
+			d.jobs[before].sooner = sooner
+			d.hasten(before)
+		}
+	}
 }
 
 // Planned returns the end of the last window.
@@ -58,6 +93,9 @@ func (d *Draft) Add(window planner.Window) error {
 	for _, s := range window.Slices {
 		if !d.fits(s, window) {
 			return fmt.Errorf("%w: slice %+v overlaps another, or lies outside its window or its job's time", planner.ErrInvalid, s)
+		}
+		if !d.follows(s) {
+			return fmt.Errorf("%w: slice %+v starts before a job that it comes after has ended", planner.ErrInvalid, s)
 		}
 		d.addSlice(s)
 	}
@@ -79,6 +117,18 @@ func (d *Draft) fits(s planner.Slice, window planner.Window) bool {
 	inWindow := window.Start <= s.Start && s.Start < s.End && s.End <= window.End
 	overlaps := s.Start < max(d.lanes[s.CPU].end, d.jobs[s.Task].last.End)
 	return released && inWindow && !overlaps && s.End <= task.Release(s.Job)+task.Deadline
+}
+
+// follows reports whether the plan has ended the jobs that the slice's comes after.
+func (d *Draft) follows(s planner.Slice) bool {
+	for _, before := range d.jobs[s.Task].after {
+		last := &d.jobs[before].last
+		ended := last.Job > s.Job || last.Job == s.Job && last.Last && last.End <= s.Start
+		if !ended {
+			return false
+		}
+	}
+	return true
 }
 
 // addSlice lengthens the task's latest piece, or else a new one, by the slice.
@@ -117,6 +167,7 @@ func (d *Draft) begin(s planner.Slice) {
 		p.Piece = turn.Piece{Task: int32(s.Task), Job: s.Job}
 		p.earliest = task.Release(s.Job)
 		p.deadline = p.earliest + task.Deadline
+		p.urgency = p.deadline - job.sooner
 		p.full = time.Duration(s.Job+1) * task.Budget
 		job.given = 0
 	} else {
@@ -184,20 +235,36 @@ func (d *Draft) bind(complete bool) {
 	for i := range d.pieces {
 		d.jobs[d.pieces[i].Task].next = beyond
 	}
+	clear(d.firsts)
 	for i := len(d.pieces) - 1; i >= 0; i-- {
 		p := &d.pieces[i]
 		lane, job := &d.lanes[p.lane], &d.jobs[p.Task]
-		p.bound = min(p.deadline, job.next.latestStart())
+		p.bound, p.ahead = p.deadline, p.deadline
 		if d.timed {
-			p.earliest, p.bound = p.Start, p.End
+			p.earliest = p.Start
+			p.bound, p.ahead = p.End, p.End
+		}
+		p.precede(job.next)
+		if p.Last {
+			for _, task := range job.successors {
+				p.precede(cmp.Or(d.firsts[taskJob{task, p.Job}], beyond))
+			}
+		}
+		if p.Index == 0 && job.after != nil {
+			d.firsts[taskJob{int(p.Task), p.Job}] = p
 		}
 		p.latest = min(p.bound, lane.next.latestStart())
-		p.ahead = p.bound
-		if job.next.lane != p.lane {
-			p.ahead = min(p.bound, job.next.Start) // no other CPU is to wait for a job that runs ahead
-		}
 		idle := min(lane.next.Start, d.planned) - p.End
 		p.debt = d.limit.after(lane.next.debt, idle, p.End-p.Start)
 		lane.next, job.next = p, p
+	}
+}
+
+// precede has the piece end in time for one that cannot start until it has.
+func (p *Piece) precede(next *Piece) {
+	p.bound = min(p.bound, next.latestStart())
+	p.ahead = min(p.ahead, p.bound)
+	if next.lane != p.lane {
+		p.ahead = min(p.ahead, next.Start) // no other CPU is to wait for a job that runs ahead
 	}
 }

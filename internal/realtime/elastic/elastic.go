@@ -8,6 +8,8 @@
 //   - Lost time pushes later pieces back, up to their latest starts. But a more
 //     urgent piece starts as planned, if the rest of the delayed one can follow it.
 //   - A job that has had its budget gets only time that the plan leaves idle.
+//   - A job waits until the jobs that it comes after have finished. If one overruns,
+//     the wait counts as the job's own time. If one is given up, so is the job.
 //   - Outside the plan's own busy time, a CPU works only while the kernel's
 //     real-time limit has room for that and for the plan to come.
 //
@@ -27,7 +29,8 @@ type Piece struct {
 	turn.Piece
 	earliest time.Duration
 	deadline time.Duration // its job's
-	// bound is when it must end for its own task's sake, and latest for that of
+	urgency  time.Duration // the earliest deadline of its job and those that descend from it
+	// bound is when it must end for the sake of its task and its successors, and latest for that of
 	// the next piece on its CPU as well.
 	bound, latest time.Duration
 	// ahead is until when its job may stay on, if it runs ahead of the plan.

@@ -180,12 +180,16 @@ func (l *Lane) Prolong(now, used time.Duration) bool {
 }
 
 // Finish ends the turn, once the task's Job is up to date. With useless, the task
-// can do nothing with the rest of its piece. The task stays held.
+// can do nothing with the rest of its piece, and its successors do not wait for that
+// job. The task stays held.
 //
 //go:nosplit
 //go:norace
 func (l *Lane) Finish(now, used time.Duration, useless bool) {
 	l.credit(now, used)
+	if useless {
+		l.board.Tasks[l.holding].abandoned.Raise(l.Order.Piece.Job + 1)
+	}
 	i := l.find(l.holding)
 	if i == Nobody {
 		if useless {
@@ -286,12 +290,19 @@ func (l *Lane) wake(lanes int64) {
 //go:nosplit
 //go:norace
 func (l *Lane) await(p *Piece, now time.Duration) {
-	waiters := &l.board.Tasks[p.Task].waiters
-	for listed := false; !listed; {
-		old := waiters.Load()
-		listed = old&l.bit != 0 || waiters.CompareAndSwap(old, old|l.bit)
-	}
+	l.enlist(l.board.Tasks[p.Task])
 	if l.free(p, now) {
 		l.host.Wake() // the other lane was done before it could see the request
+	}
+}
+
+// enlist has the lane woken when the task is next let go of.
+//
+//go:nosplit
+//go:norace
+func (l *Lane) enlist(t *Task) {
+	for listed := false; !listed; {
+		old := t.waiters.Load()
+		listed = old&l.bit != 0 || t.waiters.CompareAndSwap(old, old|l.bit)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/precedence"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -33,7 +34,8 @@ type machine struct {
 	demand      func(jobID) time.Duration
 	kinds       map[int]kind.Kind // a task without one has no traits
 	carryOn     bool
-	asleep      map[int]bool // tasks whose jobs block for good
+	asleep      map[int]bool   // tasks whose jobs block for good
+	failed      map[jobID]bool // jobs that have no use for a turn
 
 	now      time.Duration
 	board    Board
@@ -42,6 +44,7 @@ type machine struct {
 	ran      []planner.Slice
 	orders   []given // of turns
 	skipped  []turn.Piece
+	asks     int
 	busy     [][]turn.Span // for each CPU: its jobs and its spinning
 }
 
@@ -106,6 +109,7 @@ func (m *machine) run() {
 	for i, task := range m.tasks {
 		m.board.NewTask(m.kinds[i], task, m.carryOn)
 	}
+	m.board.Connect(m.tasks)
 	cpus := make([]*cpu, len(m.bursts))
 	for i := range cpus {
 		cpus[i] = &cpu{machine: m, index: i, next: -ms, since: -ms}
@@ -151,6 +155,7 @@ func (c *cpu) ask() {
 		slept = c.now - c.since
 	}
 	c.lane.Next(c.now, slept, c.lead)
+	c.asks++
 	order := &c.lane.Order
 	c.inTurn, c.sleeping, c.since, c.used = order.Piece.Task != Nobody, false, c.now, 0
 	c.asked = c.now
@@ -161,6 +166,10 @@ func (c *cpu) ask() {
 		require.Failf(c.t, "spinning", "CPU %d has spun for %v at %v", c.index, c.spun, c.now)
 	}
 	switch {
+	case c.inTurn && c.failed[c.job()]:
+		c.lane.Finish(c.now, 0, true)
+		c.lane.Release()
+		c.inTurn = false
 	case c.inTurn:
 		c.work(c.now, order.From)
 		c.board.Tasks[order.Piece.Task].Job.Raise(order.Piece.Job) // a late job is dropped
@@ -199,6 +208,7 @@ func (c *cpu) endRound() {
 	}
 	if c.got[job] >= c.demand(job) {
 		c.finished[job] = c.now
+		c.board.Tasks[job.task].Finished(job.job)
 		c.board.Tasks[job.task].Job.Swap(job.job + 1)
 	} else if c.now <= c.horizon && c.lane.Prolong(c.now, c.used) {
 		c.beginRound(c.now)
@@ -214,8 +224,12 @@ func (c *cpu) endRound() {
 // the plan's order and never early. It is the tests' own reckoning of the slack.
 func (m *machine) pushed() map[jobID]time.Duration {
 	ends, cpuFree, last := map[jobID]time.Duration{}, map[int]time.Duration{}, map[int]planner.Slice{}
+	after := precedence.Of(m.tasks)
 	for _, s := range m.slices() {
 		start, before := max(s.Start, cpuFree[s.CPU]), last[s.Task]
+		for _, task := range after[s.Task] {
+			start = max(start, ends[jobID{task, s.Job}])
+		}
 		if s.Job == before.Job && before.End > 0 {
 			// A burst holds a job that has stayed on, as it may up to its next start.
 			start = max(start, m.present(before.CPU, before.End), m.present(before.CPU, s.Start))

@@ -16,8 +16,10 @@ type entry struct {
 	from  time.Duration // when it may start
 	// trusted is how much longer it may last without showing that its job is awake.
 	trusted time.Duration
-	begun   bool
-	forfeit bool // what it loses is not made up
+	// heldUntil is when it will have waited its time away, if an overrun holds it back. Otherwise it is 0.
+	heldUntil time.Duration
+	begun     bool
+	forfeit   bool // what it loses is not made up
 }
 
 // head returns the next piece that still has something to do, or nil.
@@ -72,6 +74,7 @@ func (l *Lane) admit(head *Piece) {
 			e.shown, e.begun = head.Piece, false
 		}
 		e.Piece = *head
+		e.heldUntil = 0
 		e.trusted = max(0, e.trusted) + head.End - head.Start
 		l.pieces.Pop()
 		return
@@ -81,7 +84,7 @@ func (l *Lane) admit(head *Piece) {
 	} else if l.count == mostOpen {
 		l.pass(mostOpen - 1)
 	}
-	for at = l.count; at > 0 && l.open[at-1].deadline > head.deadline; at-- {
+	for at = l.count; at > 0 && l.open[at-1].urgency > head.urgency; at-- {
 		l.open[at] = l.open[at-1]
 	}
 	e := &l.open[at] // a literal would take too much of the stack
@@ -89,6 +92,7 @@ func (l *Lane) admit(head *Piece) {
 	e.from = l.choice.ready
 	e.trusted = head.End - head.Start
 	e.begun, e.forfeit = false, false
+	e.heldUntil = 0
 	l.count++
 	l.pieces.Pop()
 }
@@ -101,29 +105,47 @@ func (l *Lane) admit(head *Piece) {
 func (l *Lane) pass(i int) {
 	e := &l.open[i]
 	t := l.board.Tasks[e.Task]
-	if !t.over(&e.Piece) {
-		if !e.begun && !l.fulfilled(e) {
+	unfinished := !t.over(&e.Piece)
+	if unfinished {
+		waited := e.heldUntil != 0
+		if !e.begun && (waited || !l.fulfilled(e)) {
 			l.host.Skipped(&e.shown)
 		}
-		if e.Last && e.Task == l.holding {
-			l.Order.Exhausted = true
-		}
-		if e.Last && !t.Capped {
-			t.spareJob.Swap(e.Job)
-			t.spareUntil.Store(e.deadline + t.Overtime)
-			l.board.wanted.Postpone(e.deadline + t.Overtime)
-			l.offered = true
+		if t.doomed(e.Job) {
+			t.abandoned.Raise(e.Job + 1)
+		} else if e.Last {
+			l.exhaust(e)
 		}
 	}
 	if e.forfeit {
 		t.got.Postpone(e.due)
 	}
 	t.passed.Raise(e.turn + 1)
-	if e.Task != l.holding {
+	overruns := unfinished && e.Last && t.leads // which its successors must learn before its turn ends
+	if e.Task != l.holding || overruns {
 		l.notify(t)
 	}
 	l.count--
 	for ; i < l.count; i++ {
 		l.open[i] = l.open[i+1]
+	}
+}
+
+// exhaust takes note that the piece's job has had all that the plan gives it.
+//
+//go:nosplit
+//go:norace
+func (l *Lane) exhaust(e *entry) {
+	t := l.board.Tasks[e.Task]
+	t.spent.Raise(e.Job + 1)
+	if e.Task == l.holding {
+		l.Order.Exhausted = true
+	}
+	if !t.Capped {
+		t.spareJob.Swap(e.Job)
+		t.spareUrgency.Store(e.urgency)
+		t.spareUntil.Store(e.deadline + t.Overtime)
+		l.board.wanted.Postpone(e.deadline + t.Overtime)
+		l.offered = true
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/precedence"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/internal/rtlimit"
 	"github.com/fnedf/fnedf/planner"
@@ -122,12 +123,17 @@ func (m *machine) withinSlack(int) bool {
 // requireSound checks what must hold whatever happens.
 func (m *machine) requireSound(t *testing.T) {
 	t.Helper()
-	busyUntil := map[int]time.Duration{}
+	busyUntil, after := map[int]time.Duration{}, precedence.Of(m.tasks)
 	for _, s := range slices.SortedFunc(slices.Values(m.ran), func(a, b planner.Slice) int { return cmp.Compare(a.Start, b.Start) }) {
 		if s.Start < max(m.tasks[s.Task].Release(s.Job), busyUntil[s.Task]) {
 			require.Failf(t, "too soon", "%+v is before its release, or on two CPUs", s)
 		}
 		busyUntil[s.Task] = s.End
+		for _, before := range after[s.Task] {
+			if end, done := m.finished[jobID{before, s.Job}]; !done || end > s.Start {
+				require.Failf(t, "broken edge", "%+v starts before task %d has finished", s, before)
+			}
+		}
 	}
 	for _, order := range m.orders {
 		traits := m.kinds[int(order.Piece.Task)]
@@ -157,13 +163,19 @@ func (m *machine) requireSound(t *testing.T) {
 }
 
 // requireDone checks that each job that keeps to its budget has ended in time. One
-// that follows its own task's overrun may have to wait for that.
+// that follows its own task's overrun may have to wait for that, as may one that descends from such a job.
 func (m *machine) requireDone(t *testing.T, by func(jobID) time.Duration) {
 	t.Helper()
+	after := precedence.Of(m.tasks)
+	var kept func(jobID) bool
+	kept = func(j jobID) bool {
+		withinBudget := max(m.demand(j), m.demand(jobID{j.task, max(0, j.job-1)})) <= m.tasks[j.task].Budget
+		heldBack := slices.ContainsFunc(after[j.task], func(before int) bool { return !kept(jobID{before, j.job}) })
+		return withinBudget && !heldBack && !m.asleep[j.task] && !m.failed[j]
+	}
 	for i, task := range m.tasks {
 		for job := (jobID{task: i}); m.deadline(job) <= m.horizon; job.job++ {
-			kept := max(m.demand(job), m.demand(jobID{i, max(0, job.job-1)})) <= task.Budget
-			if end, done := m.finished[job]; kept && !m.asleep[i] && (!done || end > by(job)) {
+			if end, done := m.finished[job]; kept(job) && (!done || end > by(job)) {
 				require.Failf(t, "late", "%+v of %+v ended at %v (%v), not by %v", job, task, end, done, by(job))
 			}
 		}

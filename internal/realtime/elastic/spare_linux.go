@@ -20,11 +20,11 @@ func (l *Lane) spare(head *Piece, now time.Duration) {
 		task := int32((l.nextSpare + i) % len(l.board.Tasks))
 		t := l.board.Tasks[task]
 		job, end := t.spareJob.Load(), t.spareUntil.Load()
-		if now >= end || t.Job.Load() > job {
+		if !t.wantsIdleTime(job, now) || l.awaitGate(t, job) != gateOpen {
 			continue
 		}
 		until := c.ready
-		if head != nil && end < head.deadline {
+		if head != nil && t.outranks(head) {
 			until = l.spareBefore(head)
 		}
 		if task != l.holding {
@@ -40,6 +40,23 @@ func (l *Lane) spare(head *Piece, now time.Duration) {
 		}
 		c.until = now + rest
 	}
+}
+
+// wantsIdleTime reports whether a job that has had its budget could use more now.
+//
+//go:nosplit
+//go:norace
+func (t *Task) wantsIdleTime(job int64, now time.Duration) bool {
+	return now < t.spareUntil.Load() && t.Job.Load() <= job
+}
+
+// outranks reports whether the task's job that has had its budget is more urgent
+// than a piece. A graph wins a tie, since its latency is at stake.
+//
+//go:nosplit
+//go:norace
+func (t *Task) outranks(p *Piece) bool {
+	return t.spareUntil.Load() < p.urgency || t.graph != nil && t.spareUrgency.Load() <= p.urgency
 }
 
 // spareBefore returns how long a more urgent job that has had its budget may keep
