@@ -83,6 +83,9 @@ func (r *run) planPhases(ctx context.Context) error {
 			return err
 		}
 	}
+	for _, t := range r.watched {
+		t.watch.Epoch = r.epoch
+	}
 	return nil
 }
 

@@ -2,13 +2,11 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
@@ -21,7 +19,6 @@ import (
 	"github.com/fnedf/fnedf/internal/measure/watch"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/taskfile"
-	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
@@ -34,12 +31,12 @@ type threadProfile struct {
 	Name   string          `json:"name"`
 	Thread string          `json:"thread,omitempty"` // if it is the task alone
 	Mode   workloads.Wakes `json:"mode"`
-	// Period is a timer's period, or the least gap between events.
+	// Period is a timer's period, or the least gap between events, but for the rare ones.
 	Period    time.Duration        `json:"period_ns"`
 	Execution *report.Distribution `json:"execution_ns"` // with the waits on the way
 	Blocked   *report.Distribution `json:"blocked_ns"`   // those waits, of the jobs that had any
 	Suggested time.Duration        `json:"suggested_wcet_ns"`
-	drifts    bool
+	found     rhythm.Profile
 }
 
 func (p threadProfile) onDemand() bool { return kind.Named(kind.Name(p.Mode)).OnDemand }
@@ -80,11 +77,20 @@ func (c *profileCommand) watch(cmd *cobra.Command, command []string) error {
 		return fmt.Errorf("%s, before any of its threads had recurred: it must stay in the foreground, and loop", record.Ending)
 	case len(threads) == 0:
 		return fmt.Errorf("no thread of it woke and slept three times in %s: give it a longer --duration, or requests to serve. "+
-			"A program that never sleeps needs mode: reserve", textfmt.Duration(record.Length))
+			"A program that never sleeps, as when its work outlasts its period, needs less to do or mode: reserve", textfmt.Duration(record.Length))
 	}
 	work.Wakes, work.Thread = threads[0].Mode, threads[0].Thread
 	task := fnedf.Task{Name: filepath.Base(command[0]), WCET: threads[0].Suggested, Period: threads[0].Period, Work: work}
-	remarks := makeFit(context.WithoutCancel(cmd.Context()), &task, threads[0])
+	if threads[0].found.Crowded() {
+		newStatus(cmd.ErrOrStderr(), nil).notes("Its jobs waited long for a CPU, which hides a phase and makes them look longer: profile it on a quieter machine.")
+	}
+	remarks, err := makeFit(context.WithoutCancel(cmd.Context()), &task, threads[0])
+	if err != nil {
+		return err
+	}
+	for _, other := range threads[0].found.Uncovered {
+		remarks = append(remarks, fmt.Sprintf("Thread %q %s.", other.Name, watch.Describe(other)))
+	}
 	if record.Ending != "" {
 		remarks = append(remarks, fmt.Sprintf("After %s %s. In a run, that is a failure.", textfmt.Duration(record.Length), record.Ending))
 	}
@@ -108,8 +114,8 @@ func describeThread(found rhythm.Profile) threadProfile {
 		}
 	}
 	p := threadProfile{
-		Name: found.Name, Mode: workloads.OnEvent, Period: found.Period(), drifts: found.Rhythm.Kind == rhythm.Drifting,
-		Execution: execution.Summary(), Blocked: blocked.Summary(), Suggested: suggestWCET(slices.Max(demands)),
+		Name: found.Name, Mode: workloads.OnEvent, Period: found.Rhythm.Period, found: found,
+		Execution: execution.Summary(), Blocked: blocked.Summary(), Suggested: suggestWCET(longestUsual(demands)),
 	}
 	if found.Alone {
 		p.Thread = found.Name
@@ -117,35 +123,9 @@ func describeThread(found rhythm.Profile) threadProfile {
 	if found.Timer() {
 		p.Mode = workloads.OnTimer
 	} else {
-		p.Period = max(time.Microsecond, p.Period.Truncate(secondDigit(p.Period)))
+		p.Period = twoDigits(shortestUsual(found.Gaps()))
 	}
 	return p
-}
-
-// makeFit changes the task until a run would admit it on one CPU, and says what it changed.
-func makeFit(ctx context.Context, task *fnedf.Task, seen threadProfile) (remarks []string) {
-	tooTight := func() bool {
-		_, err := fnedf.Simulate(ctx, []fnedf.Task{*task}, fnedf.SimulateOptions{CPUs: 1, AsRun: true, Horizon: 1})
-		return errors.Is(err, planner.ErrInadmissible)
-	}
-	if !tooTight() {
-		return nil
-	}
-	if seen.onDemand() {
-		for tooTight() {
-			task.Period += task.Period / 4
-			task.Period = task.Period.Truncate(secondDigit(task.Period))
-		}
-		return []string{"One CPU cannot guarantee that WCET within the least gap, so the period is longer. Events that come closer may be late."}
-	}
-	for task.WCET > seen.Execution.P50 && tooTight() {
-		task.WCET -= secondDigit(task.WCET)
-	}
-	if tooTight() {
-		task.WCET = seen.Suggested
-		return []string{"Its jobs take too much of their period for a run to admit it: give it less to do, or a longer period."}
-	}
-	return []string{"The WCET is cut to the most that fits the period, so its longest jobs may overrun."}
 }
 
 func printTaskFile(out io.Writer, threads []threadProfile, remarks []string, file []byte) error {
@@ -153,10 +133,14 @@ func printTaskFile(out io.Writer, threads []threadProfile, remarks []string, fil
 	for i, t := range threads {
 		wakes := "on a timer, every " + t.Period.String()
 		switch {
-		case t.drifts:
+		case t.found.Rhythm.Kind == rhythm.Drifting:
 			wakes = "after a fixed sleep, and so drifts: at least " + textfmt.Duration(t.Period) + " apart"
+		case t.onDemand() && t.found.Rhythm.Timer:
+			wakes = "on a timer, but at no fixed phase: at least " + textfmt.Duration(t.Period) + " apart"
 		case t.onDemand():
 			wakes = "on events, at least " + textfmt.Duration(t.Period) + " apart"
+		case t.found.Rhythm.Kind == rhythm.Coarse:
+			wakes += ", but up to " + textfmt.Duration(t.found.Rhythm.Jitter()) + " late, which its jobs include"
 		}
 		role := ""
 		if i == 0 && len(threads) > 1 {
@@ -168,10 +152,6 @@ func printTaskFile(out io.Writer, threads []threadProfile, remarks []string, fil
 		if t.Blocked != nil {
 			lines = append(lines, fmt.Sprintf("  That counts waits on the way, in %s, of up to %s.", textfmt.Plural(t.Blocked.Count, "job"), textfmt.Duration(t.Blocked.Max)))
 		}
-	}
-	lines = append(lines, fmt.Sprintf("The WCET is the longest job plus %d%%: an estimate, not a bound.", profileMargin))
-	if threads[0].onDemand() {
-		lines = append(lines, "The deadline is the period, unless you add a shorter one. A longer period allows a longer deadline, which costs less.")
 	}
 	var text strings.Builder
 	for _, line := range append(lines, remarks...) {

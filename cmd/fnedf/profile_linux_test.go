@@ -38,6 +38,33 @@ func TestProfileFindsCyclictestsPeriodBesideItsPollingThread(t *testing.T) {
 	require.Equal(t, 7*time.Millisecond, thread.Period)
 }
 
+func TestProfileFindsTheWorkOfAThreadForEachExpiry(t *testing.T) {
+	source := writeFile(t, "callback.c", `#include <signal.h>
+#include <time.h>
+#include <unistd.h>
+static void work(union sigval unused) {
+	for (struct timespec used = {0}; used.tv_nsec < 2000000;)
+		clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+}
+int main(void) {
+	timer_t timer;
+	timer_create(CLOCK_MONOTONIC, &(struct sigevent){.sigev_notify = SIGEV_THREAD, .sigev_notify_function = work}, &timer);
+	timer_settime(timer, 0, &(struct itimerspec){{0, 50000000}, {0, 1}}, NULL);
+	for (;;)
+		pause();
+}`)
+	_, err := exec.LookPath("cc")
+	rttest.Need(t, "cc", err)
+	program := filepath.Join(t.TempDir(), "callback")
+	output, err := exec.CommandContext(t.Context(), "cc", "-o", program, source, "-lrt").CombinedOutput()
+	require.NoError(t, err, "%s", output)
+	thread, result := profileAndRun(t, program)
+	require.Equal(t, workloads.OnTimer, thread.Mode)
+	require.Equal(t, 50*time.Millisecond, thread.Period)
+	require.Greater(t, thread.Suggested, 2*time.Millisecond, "each job burns that much CPU time")
+	require.Empty(t, result.Measured.Unseen)
+}
+
 func TestProfileTakesAReaderForAnEventTask(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "requests")
 	require.NoError(t, unix.Mkfifo(path, 0o600))

@@ -129,12 +129,12 @@ func (t *wakeUps) closeOpen(seen sighting) {
 	default:
 		j.finished = seen.Finished && seen.Finish <= t.config.Horizon
 		j.finish = seen.Finish
-		j.blocked = seen.Blocked
+		j.blocked = seen.Blocked + seen.Lag
 		j.heldFor = t.busyUntil - j.release
 		// A wake-up that comes long after its timer's expiry, with the thread asleep, was held up.
-		t.ledger.lose(everyCPU, max(j.release, t.busyUntil), seen.Woke, stall)
-		t.busyUntil = seen.Finish
+		t.ledger.lose(everyCPU, max(j.release+seen.Lag, t.busyUntil), seen.Woke, stall)
 	}
+	t.busyUntil = max(t.busyUntil, seen.Finish)
 	t.closed = append(t.closed, closedJobs{first: j, count: count})
 	t.open = job{number: j.number + count}
 }

@@ -87,6 +87,16 @@ func TestAJobThatHangsFromStartUpIsNotOverlooked(t *testing.T) {
 	}
 }
 
+func TestAJobOfStartUpThatRunsIntoTheRunIsNoStall(t *testing.T) {
+	s, _ := selfTimedScene(20*ms, &script{over: []rhythm.Job{
+		{Release: -10 * ms, Woke: -10 * ms, Finish: 4 * ms, Finished: true, Period: 10 * ms},
+		{Release: 0, Woke: 4 * ms, Finish: 5 * ms, Finished: true, Period: 10 * ms},
+		{Release: 10 * ms, Lag: ms, Woke: 11 * ms, Finish: 12 * ms, Finished: true, Period: 10 * ms}, // nor is a coarse timeout
+	}})
+	s.finish()
+	require.Empty(t, s.history)
+}
+
 func TestAnIdleServerHasNoJobs(t *testing.T) {
 	s, _ := selfTimedScene(time.Second, &script{})
 	s.config.Epoch = time.Hour

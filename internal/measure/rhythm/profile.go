@@ -15,32 +15,47 @@ const fewestJobs = 3
 // Profile is what one recurring thread would be as a task.
 type Profile struct {
 	Name string
-	// Alone says that the jobs are that thread's only. Those of the likeliest take
-	// in the whole program if no name singles it out, or none need.
+	// Alone says that the jobs are that thread's only. Those of the likeliest take in the
+	// whole program if no name singles it out, if none need, or if others do its work.
 	Alone  bool
 	Rhythm Rhythm
 	Jobs   []Job
-	thread *Thread
+	// Uncovered is what a run of the likeliest would not vouch for.
+	Uncovered []Uncovered
+	thread    *Thread
 }
 
 // Timer reports whether the thread keeps a fixed phase by itself.
 func (p Profile) Timer() bool { return p.Rhythm.OnGrid() && p.Rhythm.Timer }
 
-// Period returns a timer's period, or else the least gap between releases.
-func (p Profile) Period() time.Duration {
-	if p.Timer() {
-		return p.Rhythm.Period
+// Gaps returns the times between releases.
+func (p Profile) Gaps() []time.Duration {
+	gaps := make([]time.Duration, len(p.Jobs)-1)
+	for i := range gaps {
+		gaps[i] = p.Jobs[i+1].Release - p.Jobs[i].Release
 	}
-	least := time.Duration(1<<63 - 1)
-	for i, job := range p.Jobs[1:] {
-		least = min(least, job.Release-p.Jobs[i].Release)
-	}
-	return least
+	return gaps
 }
 
 // Demands returns what each job needs a CPU held for: its CPU time and its waits.
 func (p Profile) Demands() []time.Duration {
-	return column(p.Jobs, func(j Job) time.Duration { return j.CPUTime + j.Blocked })
+	return column(p.Jobs, func(j Job) time.Duration {
+		// One that ran into other periods, but took under half of each, was kept from its CPU and has caught up with them.
+		if periods := time.Duration(1 + j.Skipped); j.Skipped > 0 && j.CPUTime+j.Blocked < periods*j.Period/2 {
+			return (j.CPUTime+j.Blocked)/periods + j.Lag
+		}
+		return j.CPUTime + j.Blocked + j.Lag
+	})
+}
+
+// Crowded reports whether its jobs waited longer for a CPU than they had one, which distorts their rhythm.
+func (p Profile) Crowded() bool {
+	var waited time.Duration
+	for _, j := range p.Jobs {
+		waited += j.Finish - j.Release - j.Lag - j.Blocked - j.CPUTime
+	}
+	const latency = 200 * time.Microsecond // that a quiet machine may add to any job
+	return waited > p.weight()+time.Duration(len(p.Jobs))*latency
 }
 
 // weight is the CPU time of its jobs.
@@ -51,20 +66,47 @@ func (p Profile) weight() (total time.Duration) {
 	return total
 }
 
+// recording is all the events of one program, and what is known of it after them.
+type recording struct {
+	events  []tracer.Event
+	program *Program
+	lasting []*Thread // the oldest first
+}
+
 // Profiles finds the recurring threads in all the events of one program, the
 // likeliest to be its task first. It looks at no more than most of them.
 func Profiles(events []tracer.Event, most int) []Profile {
-	threads := lastingThreads(events)
-	named := map[string]int{}
-	for _, t := range threads {
-		named[t.Name]++
+	r := read(events)
+	profiles := r.eachAlone(most)
+	if len(profiles) == 0 {
+		return nil
 	}
-	recurring := slices.DeleteFunc(slices.Clone(threads), func(t *Thread) bool { return len(t.wakes) < fewestJobs })
+	first := &profiles[0]
+	if shared := r.program.shared(r.lasting, 0); shared.OnGrid() && !r.program.firm(first.Rhythm) {
+		busiest := Busiest(r.lasting)
+		profiles = []Profile{{Name: busiest.Name, Rhythm: shared, thread: busiest}}
+		first = &profiles[0]
+	}
+	namesake := func(t *Thread) bool { return t.Name == first.Name && t != first.thread }
+	// A job's helpers are its own, so it takes twice as much with them only if they do most of it.
+	handsOver := first.Rhythm.work > 2*first.weight()/time.Duration(max(1, len(first.Jobs)))
+	if !first.Alone || len(r.lasting) == 1 || slices.ContainsFunc(r.lasting, namesake) || handsOver {
+		first.Alone = false
+		r.replay(first)
+	}
+	if len(first.Jobs) < fewestJobs { // another of its threads never sleeps
+		return nil
+	}
+	return profiles
+}
+
+// eachAlone profiles the busiest of the recurring threads, the likeliest first.
+func (r recording) eachAlone(most int) (profiles []Profile) {
+	recurring := slices.DeleteFunc(slices.Clone(r.lasting), func(t *Thread) bool { return t.woken < fewestJobs })
 	slices.SortStableFunc(recurring, func(a, b *Thread) int { return cmp.Compare(b.CPUTime, a.CPUTime) })
-	var profiles []Profile
 	for _, t := range recurring[:min(most, len(recurring))] {
-		p := Profile{Name: t.Name, Alone: true, Rhythm: t.Rhythm(), thread: t}
-		p.Jobs = p.replay(events)
+		p := Profile{Name: t.Name, Alone: true, Rhythm: t.Rhythm(0), thread: t}
+		r.replay(&p)
 		if len(p.Jobs) >= fewestJobs {
 			profiles = append(profiles, p)
 		}
@@ -72,6 +114,8 @@ func Profiles(events []tracer.Event, most int) []Profile {
 	// Housekeeping polls by fixed sleeps. It is the task only if nothing else is.
 	rank := func(p Profile) int {
 		switch {
+		case r.program.housekeeping(p.Rhythm):
+			return 3
 		case p.Timer():
 			return 0
 		case p.Rhythm.Timer:
@@ -80,54 +124,62 @@ func Profiles(events []tracer.Event, most int) []Profile {
 		return 1
 	}
 	slices.SortStableFunc(profiles, func(a, b Profile) int { return cmp.Compare(rank(a), rank(b)) })
-	// But a timer that does next to nothing is housekeeping too.
-	if i := slices.IndexFunc(profiles, func(p Profile) bool { return p.weight() > 10*profiles[0].weight() }); i > 0 {
+	// But a timer that causes next to nothing is housekeeping too.
+	caused := func(p Profile) time.Duration { return max(p.weight(), p.Rhythm.work*time.Duration(len(p.Jobs))) }
+	if i := slices.IndexFunc(profiles, func(p Profile) bool { return caused(p) > 10*caused(profiles[0]) }); i > 0 {
 		profiles[0], profiles[i] = profiles[i], profiles[0]
-	}
-	if len(profiles) > 0 && (len(threads) == 1 || named[profiles[0].Name] > 1) {
-		profiles[0].Alone = false
-		if jobs := profiles[0].replay(events); len(jobs) >= fewestJobs {
-			profiles[0].Jobs = jobs
-		}
 	}
 	return profiles
 }
 
-// lastingThreads returns those that lived for a quarter of the events' time, the
-// oldest first. That leaves out start-up, and children that come and go.
-func lastingThreads(events []tracer.Event) (threads []*Thread) {
-	if len(events) == 0 {
-		return nil
-	}
-	first, program := events[0].Time, NewProgram()
-	length := events[len(events)-1].Time - first
+// read takes as lasting the threads that lived for a quarter of the events' time.
+// That leaves out start-up, and children that come and go.
+func read(events []tracer.Event) recording {
+	r := recording{events: events, program: NewProgram()}
 	for i := range events {
 		e := &events[i]
-		known := program.Thread(e.Next.ID)
-		program.Event(e)
-		switch t := program.Thread(e.Next.ID); {
-		case known == nil && t != nil && e.Time < first+length*3/4:
-			threads = append(threads, t)
-		case known != nil && t == nil && e.Time-known.born < length/4:
-			threads = slices.DeleteFunc(threads, func(t *Thread) bool { return t == known })
+		known := r.program.Thread(e.Next.ID)
+		r.program.Event(e)
+		switch t := r.program.Thread(e.Next.ID); {
+		case known == nil && t != nil && e.Time < events[0].Time+r.length()*3/4:
+			r.lasting = append(r.lasting, t)
+		case known != nil && t == nil && e.Time-known.born < r.length()/4:
+			r.lasting = slices.DeleteFunc(r.lasting, func(t *Thread) bool { return t == known })
 		}
 	}
-	return threads
+	return r
 }
 
+func (r recording) length() time.Duration { return r.events[len(r.events)-1].Time - r.events[0].Time }
+
 // replay finds the jobs as a run would, but knows the thread's waits from the start.
-func (p Profile) replay(events []tracer.Event) (jobs []Job) {
-	task, known := Task{Alone: p.Alone}, p.thread
+func (r recording) replay(p *Profile) {
+	program, known := NewProgram(), p.thread
+	var task Task
 	if p.Timer() {
 		task.Rhythm = p.Rhythm
 	}
-	program := NewProgram()
-	for i := range events {
-		program.Event(&events[i])
-		if t := program.Thread(known.ID); task.Lead == nil && t != nil && t.Asleep() && t.site == p.Rhythm.Site {
-			task.Lead, t.waits = t, maps.Clone(known.waits)
-			program.Follow(task, func(job Job) { jobs = append(jobs, job) })
+	p.Jobs = nil
+	for i := range r.events {
+		program.Event(&r.events[i])
+		t := program.Thread(known.ID)
+		if task.Lead != nil || t == nil || !t.Asleep() || t.site != p.Rhythm.Site && !p.Rhythm.Polls {
+			continue
 		}
+		task.Lead, t.waits = t, maps.Clone(known.waits)
+		if p.Alone {
+			task.Members = Only(t)
+		}
+		program.Follow(task, func(job Job) { p.Jobs = append(p.Jobs, job) })
 	}
-	return slices.DeleteFunc(jobs, func(job Job) bool { return job.Lost })
+	// The first polls passed for jobs, since no work had yet been seen.
+	least := known.history.leastWork()
+	if !p.Alone {
+		least = r.program.causes.leastWork()
+	}
+	if first := slices.IndexFunc(p.Jobs, func(job Job) bool { return job.CPUTime >= least }); first > 0 && !task.paced() {
+		p.Jobs = p.Jobs[min(first+fewestJobs, len(p.Jobs)):]
+	}
+	p.Jobs = slices.DeleteFunc(p.Jobs, func(job Job) bool { return job.Lost })
+	p.Uncovered = program.Uncovered(r.length())
 }

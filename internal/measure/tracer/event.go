@@ -123,15 +123,18 @@ type Wait struct {
 	Delay   time.Duration
 	Timer   bool
 	LocalID int // the thread's id in the caller's PID namespace
+	// Waker is the thread that started it or woke it, or 0 for a timer. An interrupt
+	// counts as the thread that it interrupted.
+	Waker int32
 }
 
 // waitBytes is what a struct wait of waits.c adds to its event.
-const waitBytes = 24
+const waitBytes = 32
 
 func (w *Wait) decode(raw []byte) {
 	order := binary.NativeEndian
 	*w = Wait{
 		Site: order.Uint64(raw), Delay: time.Duration(order.Uint64(raw[8:])), LocalID: int(order.Uint32(raw[16:])),
-		Step: Step(raw[20]), Timer: raw[21] != 0,
+		Step: Step(raw[20]), Timer: raw[21] != 0, Waker: int32(order.Uint32(raw[24:])),
 	}
 }

@@ -34,12 +34,14 @@ struct wait {
 	__s64 delay;
 	__s32 local_id;
 	__u8 step, timer, pad[2];
+	__s32 waker, pads;
 };
 
 struct waiter {
 	struct tag tag; // a copy, which outlives the thread's last switch
 	__u8 resting, by_timer;
-	__u64 cause; // the time of the wake-up under way
+	__s32 waker; // the thread in whose context the wake-up under way was made
+	__u64 cause; // the time of that wake-up
 	__u64 timer; // the last that woke it
 	__u64 unmet; // the expiry that it has since set that timer for
 };
@@ -128,8 +130,11 @@ static __always_inline void tell(__u8 step, struct task_struct *task, struct wai
 	if (step == WOKE && waiter->cause) {
 		wait->delay = wait->event.time - waiter->cause;
 		wait->timer = waiter->by_timer;
+		wait->waker = waiter->by_timer ? 0 : waiter->waker;
 		waiter->cause = 0;
 	}
+	if (step == BORN)
+		wait->waker = bpf_get_current_pid_tgid();
 	bpf_ringbuf_submit(wait, RB_NO_WAKEUP);
 }
 
@@ -221,6 +226,7 @@ int fnedf_waking(__u64 *args)
 		waiter->unmet = 0;
 	} else {
 		waiter->by_timer = 0;
+		waiter->waker = bpf_get_current_pid_tgid();
 		waiter->cause = bpf_ktime_get_ns();
 	}
 	return 0;

@@ -53,6 +53,24 @@ func TestAWakeUpNamesItsTimerAndItsThread(t *testing.T) {
 	require.LessOrEqual(t, woke.Time-woke.Wait.Delay-slept.Time, 50*time.Millisecond, "the timer was set before the sleep")
 }
 
+func TestABirthAndAWakeUpNameTheThreadThatMadeThem(t *testing.T) {
+	trace, _, command, _ := watch(t, 1, "sleep 0.05; :")
+	require.NoError(t, command.Wait())
+	var child, childsParent, shell, shellsWaker int32
+	require.NoError(t, trace.Drain(func(e *tracer.Event) {
+		switch {
+		case e.Kind != tracer.Waiting:
+		case e.Wait.Step == tracer.Born:
+			child, childsParent = e.Next.ID, e.Wait.Waker
+		case e.Wait.Step == tracer.Woke && e.Wait.LocalID == command.Process.Pid && shellsWaker != child:
+			shell, shellsWaker = e.Next.ID, e.Wait.Waker
+		}
+	}))
+	require.NotZero(t, child)
+	require.Equal(t, shell, childsParent)
+	require.Equal(t, child, shellsWaker)
+}
+
 func TestTheBoardShowsWorkAndRingsAtItsEnd(t *testing.T) {
 	_, board, command, input := watch(t, 1, "read line; while :; do :; done")
 	require.Eventually(t, board.Resting, time.Minute, time.Millisecond)

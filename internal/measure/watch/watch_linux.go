@@ -9,7 +9,6 @@ import (
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
-	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -18,12 +17,13 @@ const (
 	quietLooks = 10
 	// convincing wake-ups of a lone thread on another exact period end the wait for the right one.
 	convincing = 12
-	// searchInterval is how often a run looks for a better thread than the one that it made do with.
-	searchInterval = time.Second
-	// strayByStall is how many jobs a stall can make look out of phase.
-	strayByStall = 2
-	// longestStall is more than a machine is ever away for.
-	longestStall = 500 * time.Millisecond
+	// nappingStart is how long an event task with timers is watched before it counts as started. By then
+	// its polls can be told from its jobs, and it has usually stopped retrying.
+	nappingStart = 500 * time.Millisecond
+	// searchInterval is how often a run reads a program anew, while the reading that it has is in doubt.
+	searchInterval = 250 * time.Millisecond
+	// lately is within how many periods a loop that is going has woken.
+	lately = 3
 )
 
 // Threads are those of a program's threads that are the task.
@@ -56,11 +56,14 @@ type Board interface{ SetLead(id int32, site uint64) }
 // times are on the monotonic clock.
 type Watch struct {
 	Config
+	Epoch time.Duration // of the run, from which a timer task's silences are dated
+
 	timer   bool // the task has a phase
 	program *rhythm.Program
 	sampler sampler
 
 	task      rhythm.Task
+	finder    rhythm.Finder // nil before the first reading
 	following bool
 	giveUpAt  time.Duration // of the search in hand; 0 if there is none
 	searchAt  time.Duration
@@ -70,10 +73,9 @@ type Watch struct {
 	site      uint64
 
 	jobs            []rhythm.Job
-	phase, next     time.Duration // the planned first release, and the next that has no job yet
-	released, stray int64         // a timer's jobs, and those of them that were out of phase
-	strayInARow     int
+	count           count // of the run's jobs
 	begun, unphased bool
+	restless        bool // an event task had not come to rest by the end of its start-up
 }
 
 // New returns a watch for a program that is yet to be started.
@@ -110,7 +112,7 @@ func (w *Watch) Look(now time.Duration) (settled bool) {
 }
 
 func (w *Watch) lookTraced(now time.Duration, started bool) {
-	w.following = w.following && !w.program.Gone()
+	w.following = w.following && !w.finder.Gone()
 	if w.timer && w.begun && !w.following {
 		w.lose(now - w.Period)
 	}
@@ -120,20 +122,33 @@ func (w *Watch) lookTraced(now time.Duration, started bool) {
 		w.search(now)
 	case w.timer && !w.begun:
 		w.ease(w.candidates(), now)
-	case w.timer && !w.task.Rhythm.Keeps(w.Period) && now >= w.searchAt:
+	case w.timer && now >= w.searchAt && w.inDoubt(now):
 		w.searchAt = now + searchInterval
-		task, found := rhythm.Pacer(w.candidates(), w.Period)
-		if isNews := task.Lead != w.task.Lead || !w.task.Rhythm.OnGrid(); found && isNews {
-			w.follow(task)
-		}
+		w.learnAgain(now)
 	}
 	if !w.following {
 		return
 	}
 	// This tells the eBPF programs which sleep ends a job.
-	if lead, site := w.program.Rest(); lead != w.named || site != w.site {
+	if lead, site := w.finder.Rest(); lead != w.named || site != w.site {
 		w.named, w.site = lead, site
 		w.Board.SetLead(lead.ID, site)
+	}
+}
+
+// inDoubt reports whether a timer task's jobs are not those that its reading promised.
+func (w *Watch) inDoubt(now time.Duration) bool {
+	return !w.task.Rhythm.Keeps(w.Period) || w.OutOfPhase() || now > w.count.next+lately*w.Period
+}
+
+// learnAgain takes up another reading, if the threads that still wake keep the period in another way.
+func (w *Watch) learnAgain(now time.Duration) {
+	going := slices.DeleteFunc(w.candidates(), func(t *rhythm.Thread) bool { return !t.TimedSince(now - lately*w.Period) })
+	task, _ := w.program.Likeliest(going, w.Period)
+	was, is := w.task.Rhythm, task.Rhythm
+	moved := task.Lead != w.task.Lead && !is.Polls
+	if isNews := moved || is.Kind != was.Kind || is.Polls != was.Polls; isNews && is.Keeps(w.Period) {
+		w.follow(task, now)
 	}
 }
 
@@ -151,34 +166,38 @@ func (w *Watch) search(now time.Duration) {
 	case w.timer:
 		w.searchTimer(now, late)
 	case w.Board == nil:
-		w.follow(rhythm.Task{})
+		w.follow(rhythm.Task{}, now)
 	default:
-		w.searchServer(late || w.begun)
+		w.searchServer(now, late || w.begun)
 	}
 }
 
 // searchServer waits for an event task's threads to come to rest, unless it is in a hurry.
-func (w *Watch) searchServer(hurry bool) {
+func (w *Watch) searchServer(now time.Duration, hurry bool) {
 	threads := w.candidates()
 	if !slices.ContainsFunc(threads, func(t *rhythm.Thread) bool { return !t.Asleep() }) {
 		w.looks++
 	}
-	if len(threads) > 0 && (hurry || w.looks >= quietLooks) {
-		w.follow(rhythm.Task{Lead: busiest(threads)})
+	w.restless = w.looks < quietLooks && !w.begun
+	began := w.giveUpAt - w.startTimeout()
+	known := now >= began+nappingStart || !slices.ContainsFunc(threads, (*rhythm.Thread).Naps)
+	if len(threads) > 0 && (hurry || w.looks >= quietLooks && known) {
+		w.follow(rhythm.Task{Lead: rhythm.Busiest(threads)}, now)
 	}
 }
 
 func (w *Watch) searchTimer(now time.Duration, late bool) {
 	threads := w.candidates()
 	w.ease(threads, now)
-	task, found := rhythm.Likeliest(threads, w.Period)
+	task, found := w.program.Likeliest(threads, w.Period)
 	surelyAnother := len(threads) == 1 && task.Rhythm.Kind == rhythm.Exact && task.Rhythm.Wakes >= convincing
 	switch {
 	case task.Rhythm.Keeps(w.Period), surelyAnother, late && (found || w.Board == nil):
-		w.follow(task)
+		w.follow(task, now)
 	case late:
 		w.Fail(fmt.Sprintf("no thread of it had woken three times after %v: raise start_timeout, "+
-			"or use mode: event for a program that waits for input, and mode: reserve for one that never sleeps", w.startTimeout()))
+			"or use mode: event for a program that waits for input, and mode: reserve for one that never sleeps. "+
+			"Nor does a loop sleep whose work outlasts its period", w.startTimeout()))
 	}
 }
 
@@ -187,29 +206,29 @@ func (w *Watch) searchTimer(now time.Duration, late bool) {
 // first timer, by when a runtime has sized its pools for one CPU.
 func (w *Watch) ease(threads []*rhythm.Thread, now time.Duration) {
 	for _, t := range threads {
-		if looping := w.Board == nil || t.TimedSince(now-3*w.Period); !w.begun && looping != w.eased[t] {
+		if looping := w.Board == nil || t.TimedSince(now-lately*w.Period); !w.begun && looping != w.eased[t] {
 			w.eased[t] = looping
 			w.Ease(t.LocalID, looping)
 		}
 	}
 }
 
-// busiest is the thread that a user would give to SCHED_DEADLINE. Before any
-// event has come, that is a guess.
-func busiest(threads []*rhythm.Thread) *rhythm.Thread {
-	return slices.MaxFunc(threads, func(a, b *rhythm.Thread) int { return cmp.Compare(a.CPUTime, b.CPUTime) })
-}
-
-func (w *Watch) follow(task rhythm.Task) {
+func (w *Watch) follow(task rhythm.Task, now time.Duration) {
 	if task.Rhythm.Kind == rhythm.Steady && task.Rhythm.Keeps(w.Period) {
 		task.Rhythm.Period = w.Period // which is more exact than a few wake-ups are
 	}
-	task.Alone = w.Work.Thread != ""
+	alone := w.Work.Thread != ""
+	if alone {
+		task.Members = rhythm.Only(task.Lead)
+	}
+	if w.finder != nil {
+		w.program.Unfollow(w.finder, now)
+	}
 	w.task = task
 	w.following = true
 	w.giveUpAt = 0
-	w.program.Follow(task, w.deliver)
-	if task.Alone && w.Board != nil {
+	w.finder = w.program.Follow(task, w.deliver)
+	if alone && w.Board != nil {
 		w.Claim(task.Lead.ID)
 	}
 	if w.timer && task.Lead != nil {
@@ -235,7 +254,8 @@ func (w *Watch) Relax() {
 // Begin gives the first release, as planned. Earlier jobs were start-up.
 func (w *Watch) Begin(first time.Duration) {
 	_, fixed := w.Phase()
-	w.phase, w.next = first, first
+	w.count = count{period: w.Period, first: first, next: first}
+	w.program.OpenAccounts()
 	w.begun = true
 	w.unphased = !fixed
 }
@@ -245,27 +265,13 @@ func (w *Watch) deliver(job rhythm.Job) {
 		return
 	}
 	w.jobs = append(w.jobs, job)
-	if !w.timer {
-		return
-	}
-	w.next = max(w.next, job.Release+time.Duration(job.Skipped+1)*w.Period)
-	w.released++
-	if rhythm.InPhase(job.Release, w.phase, w.Period) {
-		w.strayInARow = 0
-	} else {
-		w.stray++
-		w.strayInARow++
-	}
+	w.count.add(job, w.task.Rhythm)
 }
-
-// OutOfPhase reports whether a timer task now wakes at other times than those that it
-// was planned with, and so has lost its guarantee.
-func (w *Watch) OutOfPhase() bool { return w.strayInARow > strayByStall }
 
 // lose gives a job to each period that began, up to the given time, with no thread to serve it.
 func (w *Watch) lose(until time.Duration) {
-	for ; w.next <= until; w.next += w.Period {
-		w.jobs = append(w.jobs, rhythm.Job{Release: w.next, Woke: w.next, Finish: w.next, Lost: true})
+	for next := w.count.next; next <= until; next += w.Period {
+		w.deliver(rhythm.Job{Release: next, Woke: next, Finish: next, Lost: true})
 	}
 }
 
@@ -274,43 +280,16 @@ func (w *Watch) Oldest(now time.Duration) (job rhythm.Job, found, over bool) {
 	if len(w.jobs) > 0 {
 		return w.jobs[0], true, true
 	}
-	job, found = w.program.InHand(now)
+	job, found = w.inHand(now)
 	return job, found, false
+}
+
+func (w *Watch) inHand(now time.Duration) (job rhythm.Job, found bool) {
+	if w.finder == nil {
+		return rhythm.Job{}, false
+	}
+	return w.finder.InHand(now)
 }
 
 // Drop forgets the oldest job, which is over.
 func (w *Watch) Drop() { w.jobs = w.jobs[1:] }
-
-// Unseen says what the task's figures cannot vouch for. It leaves the task's name to the caller.
-func (w *Watch) Unseen(time.Duration) []report.Unseen {
-	if w.Board != nil {
-		return nil
-	}
-	reason := "wakes itself, and only eBPF shows when: its jobs, response times and misses were not measured"
-	if _, fixed := w.Phase(); w.timer && w.following && (!fixed || !w.task.Rhythm.Keeps(w.Period)) {
-		reason += ". Nor was its period found, so its turns may have come at the wrong time"
-	}
-	return []report.Unseen{{Reason: reason}}
-}
-
-// Remarks say what is wrong with the program's rhythm. Each can follow the task's name.
-func (w *Watch) Remarks(now time.Duration) []string {
-	if w.Board == nil || !w.timer || w.task.Lead == nil {
-		return nil
-	}
-	seen := w.task.Lead.Rhythm()
-	if complaint := seen.Complaint(w.Period, now-w.phase); complaint != "" {
-		return []string{complaint}
-	}
-	job, _ := w.program.InHand(now)
-	switch quiet := now - job.Finish; {
-	case w.unphased && seen.OnGrid():
-		return []string{"showed its period only after its start-up, so it was planned without its phase: raise start_timeout"}
-	case w.stray > strayByStall+w.released/100:
-		return []string{fmt.Sprintf("left the phase that it was planned with, in %d of %d jobs, as a loop does that starts afresh "+
-			"after an overrun or a restart: keep it to one grid of absolute times, or use mode: event", w.stray, w.released)}
-	case w.following && job.Finished && quiet > max(3*w.Period, 3*seen.Period, longestStall):
-		return []string{fmt.Sprintf("did not wake in the last %v, for which no job is counted: if it pauses, use mode: event", quiet.Round(time.Millisecond))}
-	}
-	return nil
-}

@@ -36,15 +36,19 @@ func (*loop) SetLead(int32, uint64) {}
 
 func newLoop(thread string) *loop {
 	l := &loop{now: time.Second}
+	l.watch(workloads.Program{Wakes: workloads.OnTimer, Thread: thread})
+	l.step(tracer.Born)
+	l.step(tracer.Slept)
+	return l
+}
+
+func (l *loop) watch(work workloads.Program) {
 	l.Watch = New(Config{
-		Work: workloads.Program{Wakes: workloads.OnTimer, Thread: thread}, Period: period, Threads: l, Board: l,
+		Work: work, Period: period, Threads: l, Board: l,
 		Fail: func(string) { l.failed = true }, Paced: func(int) {},
 		Claim: func(id int32) { l.claimed = append(l.claimed, id) },
 		Ease:  func(_ int, raised bool) { l.eased = append(l.eased, raised) },
 	})
-	l.step(tracer.Born)
-	l.step(tracer.Slept)
-	return l
 }
 
 func (l *loop) step(step tracer.Step) {

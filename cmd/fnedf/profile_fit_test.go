@@ -1,0 +1,88 @@
+package main
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/fnedf/fnedf"
+	"github.com/fnedf/fnedf/internal/measure/rhythm"
+	"github.com/fnedf/fnedf/internal/measure/rhythm/rhythmtest"
+	"github.com/fnedf/fnedf/internal/measure/tracer"
+	"github.com/fnedf/fnedf/workloads"
+)
+
+// fitScript profiles 200 jobs that come at the given times, and checks that a run admits what comes of it.
+func fitScript(t *testing.T, timer bool, due, work func(job int) time.Duration) (task fnedf.Task, comments string, err error) {
+	t.Helper()
+	a := rhythmtest.New(1, "loop")
+	for job := range 200 {
+		a.Wait(tracer.Slept, rhythmtest.LoopSite, 2*time.Second+due(job), timer)
+		a.Now += work(job)
+	}
+	seen := describeThread(rhythm.Profiles(a.Events, 1)[0])
+	task = fnedf.Task{WCET: seen.Suggested, Period: seen.Period, Work: workloads.Program{Command: []string{"loop"}, Wakes: seen.Mode}}
+	remarks, err := makeFit(t.Context(), &task, seen)
+	if err == nil {
+		_, refusal := fnedf.Simulate(t.Context(), []fnedf.Task{task}, fnedf.SimulateOptions{CPUs: 1, AsRun: true})
+		require.NoError(t, refusal)
+	}
+	return task, strings.Join(remarks, "\n"), err
+}
+
+func everyTenMilliseconds(job int) time.Duration { return time.Duration(job) * 10 * time.Millisecond }
+
+// jobsOf take the usual time, but for one in so many.
+func jobsOf(usual, long time.Duration, oneIn int) func(int) time.Duration {
+	return func(job int) time.Duration {
+		if job%oneIn == oneIn/2 {
+			return long
+		}
+		return usual
+	}
+}
+
+func TestOneStallDoesNotSetTheWCETButALongJobThatRecursDoes(t *testing.T) {
+	task, comments, err := fitScript(t, true, everyTenMilliseconds, jobsOf(7*time.Millisecond, 34*time.Millisecond, 200))
+	require.NoError(t, err)
+	assert.Equal(t, 8400*time.Microsecond, task.WCET)
+	assert.Contains(t, comments, "leaves out 1 job of up to 34 ms")
+	assert.Regexp(t, "holds 8[45]% of a CPU", comments)
+
+	task, comments, err = fitScript(t, true, everyTenMilliseconds, jobsOf(time.Millisecond, 5*time.Millisecond, 20))
+	require.NoError(t, err)
+	assert.Equal(t, 6*time.Millisecond, task.WCET)
+	assert.NotContains(t, comments, "leaves out")
+}
+
+func TestOneSlowJobDoesNotMakeAReserveDear(t *testing.T) {
+	task, comments, err := fitScript(t, false, everyTenMilliseconds, jobsOf(time.Millisecond, 12*time.Millisecond, 200))
+	require.NoError(t, err)
+	assert.Equal(t, [2]time.Duration{1200 * time.Microsecond, 10 * time.Millisecond}, [2]time.Duration{task.WCET, task.Period})
+	assert.Regexp(t, `its reserve costs 1\d% of a CPU`, comments)
+}
+
+func TestEventsInPairsGetALongerPeriodRatherThanAWholeCPU(t *testing.T) {
+	inPairs := func(job int) time.Duration {
+		return everyTenMilliseconds(job-job%2) + time.Duration(job%2)*1100*time.Microsecond
+	}
+	_, comments, err := fitScript(t, false, inPairs, jobsOf(time.Millisecond, time.Millisecond, 1))
+	require.NoError(t, err)
+	assert.Regexp(t, `its reserve costs [34]\d% of a CPU`, comments)
+	assert.Contains(t, comments, "Events that come so close may be late")
+}
+
+func TestAWCETIsCutOnlyAsFarAsMostJobsFit(t *testing.T) {
+	for _, timer := range []bool{true, false} {
+		task, comments, err := fitScript(t, timer, everyTenMilliseconds, jobsOf(2*time.Millisecond, 9700*time.Microsecond, 20))
+		require.NoError(t, err)
+		assert.LessOrEqual(t, task.Period, 10*time.Millisecond)
+		assert.Contains(t, comments, "cut to the most that fits")
+
+		_, _, err = fitScript(t, timer, everyTenMilliseconds, jobsOf(2*time.Millisecond, 9700*time.Microsecond, 3))
+		assert.ErrorContains(t, err, "no task fits")
+	}
+}

@@ -1,0 +1,22 @@
+package watch
+
+import (
+	"fmt"
+
+	"github.com/fnedf/fnedf/internal/measure/rhythm"
+	"github.com/fnedf/fnedf/internal/render/textfmt"
+)
+
+// Describe says why a run cannot vouch for the thread, with the remedy. That can follow its name.
+func Describe(thread rhythm.Uncovered) string {
+	const remedy = "a task follows one loop, so give this one a process and a task of its own"
+	does := "works"
+	if thread.Rhythm.Timer {
+		does = "wakes every " + textfmt.Duration(thread.Rhythm.Period)
+	}
+	if thread.Mixed {
+		return fmt.Sprintf("(id %d) %s, but its jobs are mixed with another thread's, and judged by that deadline: %s", thread.LocalID, does, remedy)
+	}
+	return fmt.Sprintf("(id %d) %s outside any task's jobs, for %.1f%% of a CPU, so nothing shows whether it is late: %s",
+		thread.LocalID, does, 100*thread.Share, remedy)
+}
