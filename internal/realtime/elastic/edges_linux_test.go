@@ -226,3 +226,20 @@ func TestADraftRefusesABrokenEdge(t *testing.T) {
 		require.ErrorContains(t, NewDraft(tasks, 2, Limit{}, false).Add(planner.Window{End: 10 * ms, Slices: plan}), "comes after")
 	}
 }
+
+func TestAWaitingCPULearnsThatADelayHasBecomeAnOverrun(t *testing.T) {
+	m := pipeline(t, 0, 1, 1)
+	m.needs(time.Second, 2*ms, 2*ms, 2*ms)
+	m.bursts[0] = []turn.Span{{From: ms, To: 1100 * us}}
+	m.run()
+	require.Equal(t, 8100*us, m.finished[jobID{task: 3}])
+}
+
+func TestAStageMayOverrunByWhatEarlierOnesHaveLeft(t *testing.T) {
+	m := pipeline(t, 0, 0, 0)
+	m.windows[0].Slices = append(m.windows[0].Slices, slice(4, 1, 0, 9*ms))
+	m.tasks = append(m.tasks, admitted(9*ms, 10*ms)) // so that the other CPU has no idle time
+	m.needs(ms, ms, 3*ms, 2*ms, 9*ms)
+	m.run()
+	require.Equal(t, 5*ms, m.finished[jobID{task: 2}])
+}
