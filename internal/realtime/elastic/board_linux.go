@@ -49,9 +49,10 @@ type Task struct {
 	// spareUrgency is that of the last of those jobs.
 	spareUrgency detached.Instant
 
-	after []*Task
-	leads bool  // some task comes after it
-	graph *Task // the same for all tasks that edges connect, and nil without any
+	after    []*Task
+	follower follower // the task itself, if it comes after any
+	leads    bool     // some task comes after it
+	graph    *Task    // the same for all tasks that edges connect, and nil without any
 	// Each of these is one more than a job.
 	finished  [remembered]detached.Word // the latest that has finished, of those in each place
 	spent     detached.Word             // the latest whose pieces are all done with

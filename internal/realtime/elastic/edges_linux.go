@@ -17,6 +17,7 @@ func (b *Board) Connect(tasks []planner.Admitted) {
 		t := b.Tasks[i]
 		for _, before := range predecessors {
 			t.after = append(t.after, b.Tasks[before])
+			t.follower = t
 			b.Tasks[before].leads = true
 			b.join(t, b.Tasks[before])
 		}
@@ -66,7 +67,21 @@ const (
 //
 //go:nosplit
 //go:norace
-func (t *Task) gate(job int64) (worst gate, keeper *Task) {
+func (t *Task) gate(job int64) (allows gate, keeper *Task) {
+	if t.follower == nil {
+		return gateOpen, nil
+	}
+	return t.follower.askPredecessors(job)
+}
+
+// follower is a task with predecessors. Being an interface gives its call a stack allowance of its own.
+type follower interface {
+	askPredecessors(job int64) (worst gate, keeper *Task)
+}
+
+//go:nosplit
+//go:norace
+func (t *Task) askPredecessors(job int64) (worst gate, keeper *Task) {
 	for _, before := range t.after {
 		over := before.Job.Load() > job // first, since Finished comes before it
 		allows := gateDelayed
