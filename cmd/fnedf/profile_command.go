@@ -76,7 +76,7 @@ func (c *profileCommand) watch(cmd *cobra.Command, command []string) error {
 	case len(threads) == 0 && record.Ending != "":
 		return fmt.Errorf("%s, before any of its threads had recurred: it must stay in the foreground, and loop", record.Ending)
 	case len(threads) == 0:
-		return fmt.Errorf("no thread of it woke and slept three times in %s: give it a longer --duration, or requests to serve. "+
+		return fmt.Errorf("no thread of it kept waking and sleeping in %s: give it a longer --duration, or requests to serve. "+
 			"A program that never sleeps, as when its work outlasts its period, needs less to do or mode: reserve", textfmt.Duration(record.Length))
 	}
 	work.Wakes, work.Thread = threads[0].Mode, threads[0].Thread

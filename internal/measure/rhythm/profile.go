@@ -152,10 +152,19 @@ func read(events []tracer.Event) recording {
 
 func (r recording) length() time.Duration { return r.events[len(r.events)-1].Time - r.events[0].Time }
 
+// endsFlooded reports whether the last quarter of the recording is one job at work. The jobs before it then say nothing of the task.
+func (r recording) endsFlooded(finder Finder) bool {
+	last, found := finder.InHand(r.events[len(r.events)-1].Time)
+	return found && !last.Finished && last.Finish-last.Woke-last.Blocked > r.length()/4
+}
+
 // replay finds the jobs as a run would, but knows the thread's waits from the start.
 func (r recording) replay(p *Profile) {
 	program, known := NewProgram(), p.thread
-	var task Task
+	var (
+		task   Task
+		finder Finder
+	)
 	if p.Timer() {
 		task.Rhythm = p.Rhythm
 	}
@@ -170,7 +179,11 @@ func (r recording) replay(p *Profile) {
 		if p.Alone {
 			task.Members = Only(t)
 		}
-		program.Follow(task, func(job Job) { p.Jobs = append(p.Jobs, job) })
+		finder = program.Follow(task, func(job Job) { p.Jobs = append(p.Jobs, job) })
+	}
+	if finder == nil || r.endsFlooded(finder) {
+		p.Jobs = nil
+		return
 	}
 	// The first polls passed for jobs, since no work had yet been seen.
 	least := known.history.leastWork()

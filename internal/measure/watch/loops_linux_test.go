@@ -314,6 +314,7 @@ func TestALoopThatNeverSleepsIsUnseen(t *testing.T) {
 		require.NotEmpty(t, o.unseen, want)
 		assert.Contains(t, o.unseen[0].Reason, want)
 	}
+	assert.Empty(t, rhythm.Profiles(flooded.events(), 8), "its first jobs do not stand for it")
 	assert.NotEmpty(t, play(spins.beside("monitor", period, 30*us, true), onTimer).unseen)
 	assert.Empty(t, rhythm.Profiles(spins.beside("main", period, 30*us, true).events(), 8))
 }

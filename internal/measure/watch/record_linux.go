@@ -11,6 +11,7 @@ import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
+	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -69,6 +70,8 @@ func record(ctx context.Context, trace *tracer.Tracer, process *program.Process,
 			return r, err
 		}
 	}
+	// A program that has stopped sleeping may make no event, so one about no thread marks the end.
+	r.Events = append(r.Events, tracer.Event{Kind: tracer.Wakeup, Time: detached.Now()})
 	lost, err := trace.Lost()
 	if lost > 0 {
 		err = fmt.Errorf("%d events were lost, since the program switches too often to be followed", lost)

@@ -7,9 +7,15 @@ import (
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 )
 
+// A thread that takes nearlyAll of a CPU hardly sleeps.
+const nearlyAll = 0.8
+
 // Describe says why a run cannot vouch for the thread, with the remedy. That can follow its name.
 func Describe(thread rhythm.Uncovered) string {
-	const remedy = "a task follows one loop, so give this one a process and a task of its own"
+	remedy := "a task follows one loop, so give this one a process and a task of its own"
+	if thread.Share > nearlyAll {
+		remedy = "if it is the task's loop and cannot keep up, give it less to do. Otherwise " + remedy
+	}
 	does := "works"
 	if thread.Rhythm.Timer {
 		does = "wakes every " + textfmt.Duration(thread.Rhythm.Period)

@@ -54,7 +54,7 @@ func (w *Watch) doubts(now time.Duration) []string {
 		return append(c.describeSilences(w.Epoch), w.timerDoubts(c, now)...)
 	}
 	if w.restless && c.jobs == 0 {
-		return []string{"never slept, so no job of it was seen: give it less to do if it cannot keep up, or use mode: reserve"}
+		return []string{"never slept, so its jobs could not be told apart: give it less to do if it cannot keep up, or use mode: reserve"}
 	}
 	if c.flooded > (now-c.first)/errorShare {
 		return []string{fmt.Sprintf("worked for %s in stretches of several periods without a sleep. Each counts as one job, however "+
