@@ -21,8 +21,8 @@ func Describe(thread rhythm.Uncovered) string {
 		does = "wakes every " + textfmt.Duration(thread.Rhythm.Period)
 	}
 	if thread.Mixed {
-		return fmt.Sprintf("(id %d) %s, but its jobs are mixed with another thread's, and judged by that deadline: %s", thread.LocalID, does, remedy)
+		return fmt.Sprintf("has the id %d and %s, but its jobs are mixed with another thread's, and judged by that deadline: %s", thread.LocalID, does, remedy)
 	}
-	return fmt.Sprintf("(id %d) %s outside any task's jobs, for %.1f%% of a CPU, so nothing shows whether it is late: %s",
+	return fmt.Sprintf("has the id %d and %s outside any task's jobs, for %.1f%% of a CPU, so nothing shows whether it is late: %s",
 		thread.LocalID, does, 100*thread.Share, remedy)
 }
