@@ -42,6 +42,7 @@ func TestRefusals(t *testing.T) {
 		{named(planner.Task{WCET: 1, Period: math.MaxInt64}), one, planner.ErrInvalid, "24h"},
 		{named(planner.Task{WCET: 1, Period: milli, Offset: -1}), one, planner.ErrInvalid, "offset"},
 		{named(planner.Task{WCET: 1, Period: milli, Deadline: 2 * milli}), one, planner.ErrInvalid, "after the period"},
+		{named(planner.Task{WCET: milli, Blocking: 2 * milli, Period: 2 * milli}), one, planner.ErrInvalid, "WCET 1ms plus the blocking 2ms is above the period 2ms"},
 		{named(planner.Task{WCET: 2 * milli, Period: milli}), one, planner.ErrInvalid, `"pump": WCET 2ms is above the period 1ms`},
 		{named(planner.Task{WCET: 2 * milli, Period: 9 * milli, Deadline: milli}), one, planner.ErrInvalid, "above the deadline 1ms"},
 		{inMilliseconds(1, 1), planner.Config{CPUs: 2, Overhead: 1000}, planner.ErrInadmissible, "plus the overhead 1µs"},

@@ -45,7 +45,11 @@ func (s *taskSet) tooLong(index int) error {
 		what += fmt.Sprintf(" scaled by %v", s.config.Scale)
 	}
 	kind, remedy := ErrInvalid, option.Textf("shorten the WCET or lengthen the %s", limit)
-	if task.WCET <= task.Deadline {
+	if task.Blocking > 0 {
+		what += fmt.Sprintf(" plus the blocking %v", task.Blocking)
+		remedy = option.Textf("shorten the WCET or the blocking, or lengthen the %s", limit)
+	}
+	if task.WCET+task.Blocking <= task.Deadline {
 		// Both the deadline and the budget are on the tick, so only the overhead
 		// can have tipped it.
 		what += fmt.Sprintf(" plus the overhead %v", s.config.Overhead)
