@@ -35,6 +35,10 @@ type Task struct {
 	// Sporadic lists the releases or has them drawn, at least Period apart. It needs
 	// the policy planner.FnEDFContinuous, planner.UEDF or planner.GEDF.
 	Sporadic *planner.Sporadic
+	// After names the tasks whose job j must have ended before this one's starts. The task takes their
+	// period, so its own may be zero, and has no offset. Its deadline counts from the latest release among
+	// the tasks that it descends from. A program that wakes on events is then one that they wake.
+	After *[]string
 
 	Work    workloads.Workload // default: a synthetic job that spins
 	Overrun workloads.Overrun
@@ -43,7 +47,10 @@ type Task struct {
 func timings(tasks []Task) []planner.Task {
 	out := make([]planner.Task, len(tasks))
 	for i, t := range tasks {
-		out[i] = planner.Task{Name: t.Name, WCET: t.WCET, Period: t.Period, Deadline: t.Deadline, Offset: t.Offset, Blocking: t.Blocking, Sporadic: t.Sporadic}
+		out[i] = planner.Task{
+			Name: t.Name, WCET: t.WCET, Period: t.Period, Deadline: t.Deadline, Offset: t.Offset,
+			Blocking: t.Blocking, Sporadic: t.Sporadic, After: t.After,
+		}
 	}
 	return out
 }
@@ -73,6 +80,7 @@ type RunOptions struct {
 	// Margin is how long before its deadline each job is planned to end, or as
 	// near to that as the set allows. It never causes a refusal. The default is 2ms.
 	Margin time.Duration
+	Chains []Chain // whose reaction times are reported
 
 	CPUs affinity.Set // the worker CPUs; default: the fewest that admit the set
 	// PlannerCPU holds the planner's own core. By default it gets one

@@ -42,6 +42,9 @@ func resolve(tasks []Task, config planner.Config) (r *request, err error) {
 	if err != nil {
 		return r, err
 	}
+	if err := r.checkEdges(tasks); err != nil {
+		return r, err
+	}
 	return r, r.resolveSelfTimed(tasks)
 }
 

@@ -33,12 +33,15 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	if err != nil {
 		return nil, err
 	}
+	if err := request.checkChains(options.Chains); err != nil {
+		return nil, err
+	}
 	if err := machine.Supported(); err != nil {
 		return nil, err
 	}
 	config := dispatcher.Config{
 		Kernel: request.kernel, Dispatch: options.Dispatch, EarlyWake: orDefault(options.EarlyWake, defaultEarlyWake),
-		Duration: options.Duration, Load: options.Load, Seed: options.Seed,
+		Duration: options.Duration, Load: options.Load, Seed: options.Seed, Chains: options.Chains,
 		NoTrace: options.NoTrace, Exclusive: options.Exclusive, Output: options.Output, Observer: options.Observer,
 	}
 	notes, err := claimPriority(&config, request)

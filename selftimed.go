@@ -24,7 +24,7 @@ type selfTimed struct {
 	index int
 	kind  kind.Kind
 	given planner.Admitted // its own times
-	// reserve stands in for an event task in a plan. The kernel's policies need none.
+	// reserve stands in for an event task in a plan. One with After needs none, nor do the kernel's policies.
 	reserve reserve.Reserve
 }
 
@@ -49,10 +49,11 @@ func (r *request) resolveSelfTimed(tasks []Task) (err error) {
 
 func (r *request) holdReserve(own *selfTimed) error {
 	timing := &r.timings[own.index]
-	if *timing != (planner.Task{Name: timing.Name, WCET: timing.WCET, Period: timing.Period, Deadline: timing.Deadline, Blocking: timing.Blocking}) {
+	if *timing != (planner.Task{Name: timing.Name, WCET: timing.WCET, Period: timing.Period, Deadline: timing.Deadline, Blocking: timing.Blocking, After: timing.After}) {
 		return errors.New("a program that wakes itself chooses its own releases: give it only a WCET, a period and a deadline")
 	}
-	if !own.kind.OnDemand || r.kernel != "" {
+	isStage := timing.After != nil && len(*timing.After) > 0 // the plan decides when that wakes
+	if !own.kind.OnDemand || isStage || r.kernel != "" {
 		return nil
 	}
 	var found bool

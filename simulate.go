@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/measure/reaction"
 	"github.com/fnedf/fnedf/internal/measure/tally"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/periods"
@@ -34,8 +35,9 @@ type SimulateOptions struct {
 	Margin   time.Duration  // as in RunOptions, but by default 0
 	// AsRun plans as a real-time run would under the kernel's default limit, and
 	// gives Overhead and Margin a run's defaults.
-	AsRun bool
-	Seed  uint64 // for releases that are drawn
+	AsRun  bool
+	Seed   uint64  // for releases that are drawn
+	Chains []Chain // whose reaction times are reported
 
 	CPUs int // default: the fewest that admit the set
 	// Horizon is how long jobs are released. The default is one hyperperiod
@@ -61,6 +63,9 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 	if err != nil {
 		return nil, err
 	}
+	if err := request.checkChains(options.Chains); err != nil {
+		return nil, err
+	}
 	if options.CPUs == 0 {
 		options.CPUs, err = planner.FewestCPUs(request.timings, request.config)
 		if err != nil {
@@ -74,6 +79,7 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 	admitted := schedule.tasks
 	result := &report.Report{
 		Format: report.Format, AsRun: options.AsRun, CPUs: make([]int, options.CPUs), Horizon: options.Horizon, Tasks: tally.Tasks(admitted),
+		Chains: options.Chains,
 	}
 	schedule.describe(result)
 	nameKinds(tasks, result)
@@ -95,12 +101,14 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 	}
 
 	count := tally.New(admitted, result.CPUs, options.Observer.Simulated)
+	count.FollowChains(options.Chains)
 	count.ObserveJobs(options.Observer.Job)
 	if err := options.unfold(ctx, schedule.plan, count, result.Horizon); err != nil {
 		return nil, err
 	}
 	result.Simulated, result.Planner = count.Finish(result.Horizon)
 	request.describeSelfTimed(result)
+	reaction.Withhold(result)
 	return result, nil
 }
 

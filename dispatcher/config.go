@@ -71,6 +71,7 @@ type Config struct {
 	Priority  int
 	EarlyWake time.Duration // at most; zero turns it off
 
+	Chains    []report.Chain
 	Dispatch  Dispatch
 	Duration  time.Duration
 	Load      float64

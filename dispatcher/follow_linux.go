@@ -24,6 +24,7 @@ func (r *run) openLedger() {
 	state := func(task int) report.TaskState { return r.tasks[task].Life.Condition().State }
 	config := ledger.Config{
 		Epoch: r.epoch, Horizon: r.engine.Horizon(), Traced: r.tracer != nil, Planned: r.Plan != nil, Observer: r.Observer,
+		Chains:   r.Chains,
 		Finished: func(task int) bool { return state(task) == report.Finished },
 		Ending:   func(task int) bool { return r.tasks[task].Body.Failed() && state(task) == report.Running },
 		PlanMisses: func() bool {
@@ -44,6 +45,9 @@ func (r *run) openLedger() {
 		config.Tasks = append(config.Tasks, entry)
 	}
 	r.ledger = ledger.New(config)
+	if r.feeder != nil {
+		r.feeder.tally.FollowChains(r.Chains)
+	}
 	for i := range r.startUp {
 		r.ledger.Event(&r.startUp[i])
 	}

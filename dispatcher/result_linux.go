@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/measure/reaction"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
@@ -97,6 +98,8 @@ func (r *run) complete(result *report.Report, horizon time.Duration, measured *r
 			measured.Unseen = append(measured.Unseen, unseen)
 		}
 	}
+	result.Chains = r.Chains
+	reaction.Withhold(result)
 	measured.Overhead.Total = overhead
 	measured.Overhead.Share = float64(overhead) / float64(max(1, horizon)) / float64(r.CPUs.Len())
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/machine"
+	"github.com/fnedf/fnedf/internal/measure/reaction"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/planner"
@@ -61,6 +62,9 @@ func (c *Config) validate() error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", planner.ErrInvalid, err)
 	}
+	if i, err := reaction.Check(c.Chains, c.admitted()); err != nil {
+		return fmt.Errorf("%w: chain %q: %w", planner.ErrInvalid, c.Chains[i].Name, err)
+	}
 	return nil
 }
 
@@ -70,6 +74,9 @@ func (c *Config) validateTask(t *Task) error {
 	}
 	if t.Sporadic != nil && c.Kernel != "" {
 		return fmt.Errorf("it is sporadic, which %s does not take: give a plan", c.Kernel)
+	}
+	if t.After != nil && len(*t.After) > 0 {
+		return errors.New("it has after, which this version can simulate but not run: leave after out")
 	}
 	if t.Period < minPeriod {
 		return option.Errorf("a period of %v is too short to dispatch: use at least %v, or check %s", t.Period, minPeriod, option.Unit)

@@ -47,6 +47,8 @@ type Measured struct {
 	Overhead   Overhead       `json:"overhead"`
 	CrossCheck *CrossCheck    `json:"cross_check"`
 	Tasks      []MeasuredTask `json:"tasks"`
+	// Chains are in the order of Report.Chains. Their misses are no part of Misses.
+	Chains []Reactions `json:"chains,omitempty"`
 	// Unseen is what the figures cannot vouch for. A run without misses is a success only if it is empty.
 	Unseen []Unseen `json:"unseen"`
 }

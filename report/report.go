@@ -27,8 +27,9 @@ type Report struct {
 	// AsRun marks a simulation that was planned as a real-time run would be.
 	AsRun bool `json:"as_run,omitempty"`
 	// Dispatch is "elastic" or "timed" in a run of a plan, and otherwise empty.
-	Dispatch string `json:"dispatch,omitempty"`
-	Tasks    []Task `json:"tasks"`
+	Dispatch string  `json:"dispatch,omitempty"`
+	Tasks    []Task  `json:"tasks"`
+	Chains   []Chain `json:"chains,omitempty"`
 	// Planner and Simulated are nil under the kernel's own policies, which
 	// have no plan.
 	Planner   *Planner   `json:"planner"`
@@ -53,6 +54,9 @@ type Task struct {
 	Deadline time.Duration `json:"deadline_ns"`
 	Offset   time.Duration `json:"offset_ns"`
 	Blocking time.Duration `json:"blocking_ns,omitempty"` // the allowance for locks in its budget
+	// After names the tasks whose job of the same number must end first. The task has their period, and
+	// its release is the latest among the tasks that it descends from. Its deadline and response count from there.
+	After *[]string `json:"after,omitempty"`
 	// Sporadic is nil for a periodic task. With the period and the offset, it gives
 	// every release, as planner.Task.Release does.
 	Sporadic *planner.Sporadic `json:"sporadic,omitempty"`
@@ -65,6 +69,14 @@ type Task struct {
 	// Reserve is what a plan holds for an event task. The task's simulated jobs
 	// are the periods of that, and its measured jobs are its real ones.
 	Reserve *Reserve `json:"reserve,omitempty"`
+}
+
+// Predecessors returns the names in After, if there are any.
+func (t Task) Predecessors() []string {
+	if t.After == nil {
+		return nil
+	}
+	return *t.After
 }
 
 // Reserve is a budget in each of a row of short periods, enough of which follow
@@ -111,7 +123,8 @@ type Simulated struct {
 	ShortestPiece *time.Duration `json:"shortest_piece_ns"`
 	Idle          []Idle         `json:"idle"` // in the order of Report.CPUs
 	// Tasks is nil in a run that was saved without it.
-	Tasks []SimulatedTask `json:"tasks"`
+	Tasks  []SimulatedTask `json:"tasks"`
+	Chains []Reactions     `json:"chains,omitempty"` // in the order of Report.Chains
 }
 
 // SimulatedTask is when the plan starts and ends one task's jobs.

@@ -56,12 +56,15 @@ func kernelLimit(result *report.Report) rtlimit.Limit {
 func plannedTasks(result *report.Report) []planner.Task {
 	tasks := make([]planner.Task, len(result.Tasks))
 	for i, task := range result.Tasks {
-		tasks[i] = planner.Task{WCET: task.WCET, Period: task.Period, Deadline: task.Deadline, Offset: task.Offset}
-		if kind.Reported(task).Phased { // the next run will find another phase
+		tasks[i] = planner.Task{
+			Name: task.Name, WCET: task.WCET, Blocking: task.Blocking, Period: task.Period, Deadline: task.Deadline, Offset: task.Offset, After: task.After,
+		}
+		// The next run will find another phase, and a stage inherits its offset.
+		if kind.Reported(task).Phased || len(task.Predecessors()) > 0 {
 			tasks[i].Offset = 0
 		}
 		if reserve := task.Reserve; reserve != nil {
-			tasks[i] = planner.Task{WCET: reserve.Budget - result.Overhead, Period: reserve.Period}
+			tasks[i] = planner.Task{Name: task.Name, WCET: reserve.Budget - result.Overhead, Period: reserve.Period}
 		}
 	}
 	return tasks

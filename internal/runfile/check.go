@@ -36,6 +36,8 @@ func Check(rep *report.Report) error {
 		return damaged("it has %d tasks, and measurements of %d", len(rep.Tasks), len(rep.Measured.Tasks))
 	case rep.Simulated != nil && rep.Simulated.Tasks != nil && len(rep.Simulated.Tasks) != len(rep.Tasks):
 		return damaged("it has %d tasks, and a simulation of %d", len(rep.Tasks), len(rep.Simulated.Tasks))
+	case rep.Simulated != nil && len(rep.Simulated.Chains) != len(rep.Chains), rep.Measured != nil && len(rep.Measured.Chains) != len(rep.Chains):
+		return damaged("it has %d chains, and figures for another number", len(rep.Chains))
 	}
 	if i := slices.IndexFunc(rep.Tasks, senseless); i >= 0 {
 		return damaged("the times of task %d make no sense", i)

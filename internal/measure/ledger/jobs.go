@@ -181,6 +181,7 @@ func (t *task) settle(j *job) {
 		t.anyStarted = true
 		out.Start = new(j.start)
 		t.timing.Start.Add(j.start - j.release)
+		t.ledger.chains.Add(t.index, j.start, j.finish, j.finished)
 	}
 	if t.countsBreaks() {
 		out.Preemptions, out.Migrations = new(j.preemptions), new(j.migrations)

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/measure/reaction"
 	"github.com/fnedf/fnedf/internal/measure/stats"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
@@ -37,6 +38,7 @@ type Task struct {
 // Config describes a run.
 type Config struct {
 	Tasks   []Task
+	Chains  []report.Chain
 	Epoch   time.Duration // the common release, on the clock of the events
 	Horizon time.Duration
 	Traced  bool // the kernel's events will come
@@ -56,6 +58,7 @@ type Ledger struct {
 	tasks   []*task
 	cpus    map[int]*cpuState
 	wakeups map[int32]wakeup // of threads that have yet to run
+	chains  *reaction.Meter
 	history history
 	scratch []stretch
 
@@ -122,7 +125,9 @@ func New(config Config) *Ledger {
 		config: config, cpus: map[int]*cpuState{}, wakeups: map[int32]wakeup{},
 		intruders: map[string]*report.Intruder{}, misses: map[report.MissCount]int64{},
 	}
+	admitted := make([]planner.Admitted, len(config.Tasks))
 	for i, given := range config.Tasks {
+		admitted[i] = given.Admitted
 		t := &task{Task: given, index: i, ledger: l, config: &l.config, checkedTo: turn.Never, checkedCPU: noCPU}
 		t.open = t.successor(&job{}, 0, t.Release(0))
 		switch {
@@ -135,6 +140,7 @@ func New(config Config) *Ledger {
 		}
 		l.tasks = append(l.tasks, t)
 	}
+	l.chains = reaction.New(config.Chains, admitted)
 	return l
 }
 

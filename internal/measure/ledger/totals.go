@@ -24,6 +24,7 @@ func (l *Ledger) Finish(simulated planner.Counts, lostEvents int64) (measured *r
 		t.settleClosed(len(t.closed))
 	}
 	measured = l.measure(simulated, lostEvents, func(*task) int64 { return 0 })
+	measured.Chains = l.reactions(l.config.Horizon)
 	measured.Unseen = l.unseen(l.config.Horizon, lostEvents)
 	if l.config.Traced {
 		measured.CrossCheck = new(l.check)
@@ -36,6 +37,7 @@ func (l *Ledger) Finish(simulated planner.Counts, lostEvents int64) (measured *r
 func (l *Ledger) SoFar(now time.Duration, simulated planner.Counts, lostEvents int64) (measured *report.Measured, notes []string) {
 	overdue := func(t *task) int64 { return t.finder.overdue(now) }
 	measured = l.measure(simulated, lostEvents, overdue)
+	measured.Chains = l.reactions(now - evidenceDelay)
 	measured.Unseen = l.unseen(now-evidenceDelay, lostEvents)
 	return measured, l.disagreements(lostEvents, nil)
 }

@@ -3,6 +3,7 @@ package tally
 import (
 	"time"
 
+	"github.com/fnedf/fnedf/internal/measure/reaction"
 	"github.com/fnedf/fnedf/internal/measure/stats"
 	"github.com/fnedf/fnedf/internal/rounding"
 	"github.com/fnedf/fnedf/planner"
@@ -14,6 +15,7 @@ type fates struct {
 	tasks           []planner.Admitted
 	current         []jobSoFar
 	outcomes        []outcomes
+	chains          *reaction.Meter
 	observe         func(report.Job)
 	settled, misses int64
 }
@@ -33,6 +35,13 @@ func (j *fates) summary() []report.SimulatedTask {
 		}
 	}
 	return tasks
+}
+
+// reactions sums the chains up, in a plan that has come up to now.
+func (j *fates) reactions(now time.Duration) []report.Reactions {
+	return j.chains.Summary(func(task int) time.Duration {
+		return min(now, j.tasks[task].Release(j.current[task].number)) // no unsettled job has ended by then
+	})
 }
 
 type jobSoFar struct {
@@ -96,6 +105,7 @@ func (j *fates) settle(index int, now time.Duration) {
 	j.settled++
 	if job.pieces > 0 {
 		sum.Start.Add(job.start - release)
+		j.chains.Add(index, job.start, job.end, record.Outcome == report.Met)
 	}
 	if j.observe == nil {
 		return

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/measure/reaction"
 	"github.com/fnedf/fnedf/internal/measure/stats"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
@@ -24,6 +25,7 @@ type Tally struct {
 	shortest      *time.Duration
 	idle          []report.Idle
 	busyUntil     []time.Duration
+	now           time.Duration // how far the windows reach
 	windows       int64
 	solve, layout stats.Histogram
 }
@@ -34,7 +36,7 @@ func Tasks(admitted []planner.Admitted) []report.Task {
 	for i, task := range admitted {
 		tasks[i] = report.Task{
 			Name: task.Name, WCET: task.WCET, Blocking: task.Blocking, Budget: task.Budget,
-			Period: task.Period, Deadline: task.Deadline, Offset: task.Offset, Sporadic: task.Sporadic,
+			Period: task.Period, Deadline: task.Deadline, Offset: task.Offset, Sporadic: task.Sporadic, After: task.After,
 		}
 	}
 	return tasks
@@ -50,6 +52,7 @@ func New(tasks []planner.Admitted, cpus []int, observe func(planner.Slice)) *Tal
 		idle:      make([]report.Idle, len(cpus)),
 		busyUntil: make([]time.Duration, len(cpus)),
 	}
+	t.FollowChains(nil)
 	for i, cpu := range cpus {
 		t.idle[i].CPU = cpu
 	}
@@ -61,12 +64,18 @@ func (t *Tally) ObserveJobs(observe func(report.Job)) {
 	t.jobs.observe = observe
 }
 
+// FollowChains has the reactions of the chains counted. It must come before Add.
+func (t *Tally) FollowChains(chains []report.Chain) {
+	t.jobs.chains = reaction.New(chains, t.jobs.tasks)
+}
+
 // Add counts the plan's next window, up to the horizon. The horizon may shrink
 // from call to call, but not below what was added.
 func (t *Tally) Add(w planner.Window, horizon time.Duration) {
 	if w.Start >= horizon {
 		return
 	}
+	t.now = min(w.End, horizon)
 	t.windows++
 	t.solve.Add(w.SolveTime)
 	t.layout.Add(w.LayoutTime)
@@ -77,7 +86,7 @@ func (t *Tally) Add(w planner.Window, horizon time.Duration) {
 		}
 	}
 	t.open = slices.DeleteFunc(t.open, func(task int) bool {
-		ended := t.pieces[task].End < min(w.End, horizon)
+		ended := t.pieces[task].End < t.now
 		if ended {
 			t.closePiece(task, false)
 		}
@@ -145,6 +154,7 @@ func (t *Tally) Finish(horizon time.Duration) (*report.Simulated, *report.Planne
 // SoFar is Finish for a plan that goes on: it leaves out the open pieces and jobs.
 func (t *Tally) SoFar() (*report.Simulated, *report.Planner) {
 	simulated := &report.Simulated{Counts: t.counter.Counts, ShortestPiece: t.shortest, Idle: slices.Clone(t.idle), Tasks: t.jobs.summary()}
+	simulated.Chains = t.jobs.reactions(t.now)
 	simulated.Jobs, simulated.Misses = t.Settled()
 	return simulated, &report.Planner{Solves: t.windows, Solve: t.solve.Detailed(), Layout: t.layout.Detailed()}
 }

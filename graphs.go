@@ -1,0 +1,53 @@
+package fnedf
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/measure/reaction"
+	"github.com/fnedf/fnedf/internal/option"
+	"github.com/fnedf/fnedf/internal/precedence"
+	"github.com/fnedf/fnedf/internal/taskerr"
+	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/report"
+)
+
+// Chain is a path of tasks whose reaction time a report gives.
+type Chain = report.Chain
+
+// checkEdges refuses the edges that the planner takes, but the kinds of the tasks or the kernel's policy cannot keep.
+func (r *request) checkEdges(tasks []Task) error {
+	after := precedence.Of(r.admitted)
+	for i, predecessors := range after {
+		for _, before := range predecessors {
+			if fault := r.edgeFault(tasks[before], tasks[i], len(after[before]) == 0); fault != nil {
+				return taskerr.About(i, option.Errorf("%w: task %q comes after %q, but %w", planner.ErrInvalid, tasks[i].Name, tasks[before].Name, fault))
+			}
+		}
+	}
+	return nil
+}
+
+func (r *request) edgeFault(from, to Task, beginsGraph bool) error {
+	first, second := kind.Of(from.Work), kind.Of(to.Work)
+	switch {
+	case first.Endless || second.Endless:
+		return errors.New("a capped program has no jobs that start and end: give it another mode, or leave after out")
+	case second.Phased:
+		return errors.New("a timer task wakes itself: give it mode event if that task wakes it, or leave after out")
+	case first.OnDemand && beginsGraph:
+		return errors.New("that is an event task, which keeps no period: give it mode timer, or leave after out and state a chain")
+	case r.kernel != "":
+		return option.Errorf("policy %s keeps no order among tasks: set %s to %s", r.kernel, option.Policy, planner.FnEDF)
+	}
+	return nil
+}
+
+// checkChains refuses a chain that no report could follow.
+func (r *request) checkChains(chains []Chain) error {
+	if i, err := reaction.Check(chains, r.admitted); err != nil {
+		return fmt.Errorf("%w: chain %q: %w", planner.ErrInvalid, chains[i].Name, err)
+	}
+	return nil
+}
