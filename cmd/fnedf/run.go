@@ -75,6 +75,7 @@ func (f *machineFlags) options(cmd *cobra.Command, plan planFlags, in input) fne
 	options.Duration, options.Load, options.Seed = cmp.Or(f.duration, in.Duration, defaultDuration), f.load, f.seed
 	options.EarlyWake, options.NoTrace, options.Dispatch = f.earlyWake, f.noTrace, f.dispatch
 	options.DeepIdle = f.deepIdle
+	options.Chains = in.Chains
 	options.Exclusive, options.Output = true, cmd.ErrOrStderr()
 	return options
 }

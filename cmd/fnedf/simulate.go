@@ -30,7 +30,7 @@ func (f *simulationFlags) register(cmd *cobra.Command) {
 func (f *simulationFlags) options(plan planFlags, in input) fnedf.SimulateOptions {
 	return fnedf.SimulateOptions{
 		Policy: plan.policyFor(in), Layout: planner.Layout(plan.layout), Tick: plan.tick, Scale: plan.scale,
-		Overhead: plan.overhead, Margin: plan.margin, AsRun: f.asRun,
+		Overhead: plan.overhead, Margin: plan.margin, AsRun: f.asRun, Chains: in.Chains,
 		CPUs: cmp.Or(f.cpus, in.CPUs), Horizon: cmp.Or(f.horizon, in.Duration),
 	}
 }

@@ -88,6 +88,12 @@ func (d *document) readAll(root *yaml.Node) error {
 			return err
 		}
 	}
+	if err := d.linkTasks(); err != nil {
+		return err
+	}
+	if err := d.readChains(d.settings[keyChains]); err != nil {
+		return err
+	}
 	return d.checkProgramsUsed()
 }
 
@@ -124,9 +130,6 @@ func (d *document) readRoot(root *yaml.Node) error {
 	aliased := map[*yaml.Node]bool{}
 	addAliased(aliased, root)
 	for i, next := range members {
-		if err := refuseUnplanned(next, false); err != nil && d.isFormat2 {
-			return err
-		}
 		meant, slip := closest(next.name, d.topKeys())
 		isTemplate := aliased[next.content] || next.content.Anchor != "" && !d.isFormat2
 		switch {

@@ -125,7 +125,7 @@ func (d *document) isExtra(field key, task []member) bool {
 		return slices.ContainsFunc(task, func(given member) bool { return given.key() == wanted })
 	}
 	switch field {
-	case keyProgram, keyNth:
+	case keyProgram, keyNth, keyAfter:
 		return d.isFormat2
 	case keyThread: // without a program, it is what a table means by it: a name
 		return has(keyCommand) || has(keyName) || d.isFormat2 && has(keyProgram)

@@ -20,18 +20,6 @@ const (
 	keyAfter    key = "after"
 )
 
-// refuseUnplanned refuses a key of format 2 that no plan honours yet.
-func refuseUnplanned(given member, ofTask bool) error {
-	unplanned := []key{keyChains}
-	if ofTask {
-		unplanned = []key{keyAfter, keyCPUs}
-	}
-	if !slices.Contains(unplanned, given.key()) {
-		return nil
-	}
-	return errorAt(given.line, "this version cannot honour %s, and format 2 leaves nothing out: remove it", given.key())
-}
-
 // readFormat comes before all else, since the format decides what the other keys mean.
 func (d *document) readFormat(members []member) error {
 	at := slices.IndexFunc(members, func(given member) bool { return given.key() == keyFormat })
@@ -55,12 +43,12 @@ func (d *document) readFormat(members []member) error {
 func (d *document) topKeys() []key {
 	keys := []key{keyFormat, keyCPUs, keyDuration, keyPolicy, keyTasks}
 	if d.isFormat2 {
-		return append(keys, keyPrograms)
+		return append(keys, keyPrograms, keyChains)
 	}
 	return keys
 }
 
-func format2TaskKeys() []key { return append(taskKeys(), keyProgram, keyNth, keyBlocking) }
+func format2TaskKeys() []key { return append(taskKeys(), keyProgram, keyNth, keyBlocking, keyAfter) }
 
 // checkTaskKey refuses what format 2 knows, but cannot take from a task.
 func checkTaskKey(given member) error {
@@ -69,8 +57,10 @@ func checkTaskKey(given member) error {
 		return errorAt(given.line, "pid is a program's key: write programs: {NAME: {pid: N}} above the tasks, and program: NAME here")
 	case given.key() == keyProgram && cellOf(given.content) == "":
 		return errorAt(given.line, "program is empty: name one of the programs, or remove the key")
+	case given.key() == keyCPUs:
+		return errorAt(given.line, "this version cannot honour cpus, and format 2 leaves nothing out: remove it")
 	}
-	return refuseUnplanned(given, true)
+	return nil
 }
 
 // refuseKey is format 2's answer to a key that goes unread. A slip that the caller has found wins.
@@ -81,6 +71,9 @@ func refuseKey(unknown member, meant key, allowed []key) error {
 	constraint := constraintOf(unknown.name)
 	if constraint == blocking && slices.Contains(allowed, keyBlocking) {
 		meant = keyBlocking
+	}
+	if constraint == precedence && slices.Contains(allowed, keyAfter) {
+		return errorAt(unknown.line, "unknown key %s: name the tasks that this one follows in after, or list a path under chains", quote(unknown.name))
 	}
 	if slices.Contains(allowed, meant) {
 		return unknownKey(unknown, meant, allowed)

@@ -94,7 +94,13 @@ func (b *builder) add(given entry) error {
 	if err := b.checkName(task.Name); err != nil {
 		return errorAt(given.line, "%w", err)
 	}
+	if after := given.values[keyAfter].list; len(after) > 0 {
+		task.After = &after
+	}
 	err := b.setTimes(&task, given)
+	if err == nil && task.After == nil { // otherwise its period is known only once all tasks are
+		err = b.settleTimes(&task)
+	}
 	if err == nil {
 		err = b.setReleases(&task, given)
 	}
@@ -103,9 +109,6 @@ func (b *builder) add(given entry) error {
 	}
 	if err != nil {
 		return inTask(task.Name, given.line, err)
-	}
-	if task.Deadline > task.Period {
-		task.Deadline, b.shortened = 0, append(b.shortened, quote(task.Name))
 	}
 	if given.values[keyPeriod].isBare() {
 		b.barePeriods = append(b.barePeriods, task.Period)
@@ -182,7 +185,15 @@ func (b *builder) setTimes(task *fnedf.Task, given entry) error {
 	if fromRate != 0 && (fromRate-task.Period).Abs() > task.Period/50 {
 		return fmt.Errorf("the rate means a period of %s, not %s: correct or remove one of them", formatTime(fromRate), formatTime(task.Period))
 	}
-	if task.Deadline == task.Period {
+	return nil
+}
+
+// settleTimes checks a task's times against its period, and drops a deadline that is no shorter.
+func (b *builder) settleTimes(task *fnedf.Task) error {
+	if task.Deadline > task.Period {
+		b.shortened = append(b.shortened, quote(task.Name))
+	}
+	if task.Deadline >= task.Period {
 		task.Deadline = 0
 	}
 	return checkTimes(*task)

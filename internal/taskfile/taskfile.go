@@ -50,7 +50,8 @@ const (
 type File struct {
 	Name     string // as messages give it
 	Tasks    []fnedf.Task
-	Lines    []int          // where each task stands
+	Lines    []int // where each task stands
+	Chains   []fnedf.Chain
 	CPUs     int            // 0 unless the file says
 	Duration time.Duration  // 0 unless the file says
 	Policy   planner.Policy // "" unless the file says

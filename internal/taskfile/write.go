@@ -17,7 +17,7 @@ import (
 func Formats() []Format { return []Format{CSV, YAML, RTApp, SimSo} }
 
 // Encode writes a task set for a file in the folder dir. The notes tell what
-// the format could not hold. YAML is of format 2 only if a task needs that.
+// the format could not hold. YAML is of format 2 only if the set needs that.
 // Every error wraps planner.ErrInvalid.
 func Encode(file File, format Format, dir string) (data []byte, notes []string, err error) {
 	if file.CPUs > maxCPUs && (format == YAML || format == SimSo) {
@@ -41,6 +41,9 @@ func Encode(file File, format Format, dir string) (data []byte, notes []string, 
 	}
 	if file.Policy != "" && format != YAML {
 		out.notes = append(out.notes, "the policy is left out, since only YAML can name one")
+	}
+	if len(file.Chains) > 0 && format != YAML {
+		out.notes = append(out.notes, "the chains are left out, since only YAML can name them")
 	}
 	return []byte(out.text.String()), append(out.notes, out.lost.notes()...), nil
 }
@@ -68,6 +71,9 @@ func (e *encoder) properties(task fnedf.Task) map[key]value {
 	put(keyOffset, task.Offset != 0, formatTime(task.Offset))
 	put(keyBlocking, task.Blocking != 0, formatTime(task.Blocking))
 	put(keyOverrun, task.Overrun != "", string(task.Overrun))
+	if task.After != nil {
+		set[keyAfter] = value{list: *task.After}
+	}
 	maps.Copy(set, sporadicProperties(task.Sporadic))
 	switch work := task.Work.(type) {
 	case workloads.Synthetic:
@@ -90,7 +96,7 @@ func (e *encoder) lose(task fnedf.Task, format Format, fields ...key) {
 			e.lost.add(task.Name, "%s is left out, since only YAML can name a program", field)
 		}
 	}
-	for _, field := range slices.Concat(fields, programKeys(), []key{keyReleases, keyNth, keyBlocking}) {
+	for _, field := range slices.Concat(fields, programKeys(), []key{keyReleases, keyNth, keyBlocking, keyAfter}) {
 		if !set[field].isEmpty() {
 			e.lost.add(task.Name, "%s is left out, since %s has no place for it", field, format)
 		}

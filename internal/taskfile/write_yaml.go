@@ -16,14 +16,14 @@ import (
 
 func needsFormat2(task fnedf.Task) bool {
 	program, _ := task.Work.(workloads.Program)
-	return task.Blocking != 0 || isNamed(program) || program.Nth != workloads.Ordinals{}
+	return task.Blocking != 0 || task.After != nil || isNamed(program) || program.Nth != workloads.Ordinals{}
 }
 
 // isNamed reports whether a program stands under programs, and not in its task.
 func isNamed(program workloads.Program) bool { return program.Name != "" || program.PID != 0 }
 
 func (e *encoder) yaml() error {
-	if slices.ContainsFunc(e.Tasks, needsFormat2) {
+	if len(e.Chains) > 0 || slices.ContainsFunc(e.Tasks, needsFormat2) {
 		fmt.Fprintf(&e.text, "%s: 2\n", keyFormat)
 	}
 	if e.CPUs != 0 {
@@ -40,6 +40,9 @@ func (e *encoder) yaml() error {
 		set := e.properties(task)
 		if !set[keyCommand].isEmpty() && set[keyDir].isEmpty() && e.Dir != "" && e.Dir != e.dir {
 			e.lost.add(task.Name, "its command will run in the new file's folder: check its relative paths")
+		}
+		if !set[keyAfter].isEmpty() { // it takes theirs
+			delete(set, keyPeriod)
 		}
 		tasks[i] = set
 	}
@@ -61,7 +64,27 @@ func (e *encoder) yaml() error {
 		}
 		list.Content = append(list.Content, item)
 	}
-	return e.yamlSection(keyTasks, list)
+	if err := e.yamlSection(keyTasks, list); err != nil {
+		return err
+	}
+	return e.yamlChains()
+}
+
+func (e *encoder) yamlChains() error {
+	if len(e.Chains) == 0 {
+		return nil
+	}
+	list := &yaml.Node{Kind: yaml.SequenceNode}
+	for _, chain := range e.Chains {
+		set := map[key]value{keyName: {text: chain.Name}, keyTasks: {list: chain.Tasks}}
+		if chain.Deadline != 0 {
+			set[keyDeadline] = value{text: formatTime(chain.Deadline)}
+		}
+		item := yamlMapping(set, chainKeys())
+		item.Style = yaml.FlowStyle
+		list.Content = append(list.Content, item)
+	}
+	return e.yamlSection(keyChains, list)
 }
 
 func (e *encoder) yamlSection(name key, content *yaml.Node) error {
@@ -98,7 +121,7 @@ func (e *encoder) liftPrograms(tasks []map[key]value) (*yaml.Node, error) {
 
 // taskOrder puts the keys that say which thread a task is before its times.
 func taskOrder(set map[key]value) []key {
-	first := []key{keyName, keyWCET, keyPeriod, keyDeadline, keyBlocking}
+	first := []key{keyName, keyWCET, keyPeriod, keyAfter, keyDeadline, keyBlocking}
 	if !set[keyProgram].isEmpty() {
 		first = slices.Insert(first, 1, keyProgram, keyThread, keyNth, keyMode)
 	}

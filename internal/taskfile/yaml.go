@@ -181,6 +181,8 @@ func yamlValue(field key, node *yaml.Node) (written value, err error) {
 			return written, errorAt(node.Line, "releases is a list of times: write it like [0ms, 12ms, 31ms], or leave it out")
 		}
 		written.list, err = yamlWords(field, node)
+	case field == keyAfter, field == keyTasks:
+		written.list, err = yamlNames(field, node)
 	case field == keyEnv:
 		written.pairs, err = yamlEnv(node)
 	case field == keyCapabilities && node.Kind == yaml.ScalarNode:
