@@ -94,6 +94,8 @@ func addAliased(aliased map[*yaml.Node]bool, node *yaml.Node) {
 	}
 }
 
+const onlyInFormat2 = " is honoured only in YAML or JSON that says format: 2"
+
 // format2Hint says how format 2 honours a title that names a program or a process elsewhere, or returns "".
 func format2Hint(title string) string {
 	switch key(bareTitle(title)) {
@@ -101,7 +103,7 @@ func format2Hint(title string) string {
 		return fmt.Sprintf("%s adopts no process here: for that, write YAML with format: 2 and programs: {NAME: {pid: N}}, "+
 			"and give the task program: NAME and a mode", quote(title))
 	case keyProgram, keyPrograms, keyNth:
-		return quote(title) + " is honoured only in YAML or JSON that says format: 2"
+		return quote(title) + onlyInFormat2
 	}
 	return ""
 }
@@ -116,7 +118,11 @@ func (b *builder) hintAtFormat2(title string) {
 // withFormat2Hint adds to an error that the file may only lack its format.
 func (d *document) withFormat2Hint(err error) error {
 	for _, unread := range d.ignored {
-		if hint := format2Hint(unread.name); hint != "" && !d.isFormat2 {
+		hint := format2Hint(unread.name)
+		if unread.key() == keyAfter { // in a file that is read, the note on what is left out says so
+			hint = quote(unread.name) + onlyInFormat2
+		}
+		if hint != "" && !d.isFormat2 {
 			located := locate(err)
 			located.cause = fmt.Errorf("%w (%s)", located.cause, hint)
 			return located

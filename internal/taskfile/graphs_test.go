@@ -1,6 +1,7 @@
 package taskfile
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -58,8 +59,9 @@ func TestBadGraphsAndChains(t *testing.T) {
 	const first = "format: 2\ntasks:\n- {name: a, wcet: 1, period: 9}\n"
 	const second, chains = first + "- {name: b, wcet: 1, ", first + "chains:\n- {name: ok, tasks: [a]}\n- "
 	assertRefuses(t, map[string]string{
-		second + "after: [c]}\n- {name: c, wcet: 1, after: [a, b]}": `line 4: task "b" comes after itself, in the cycle "b" -> "c" -> "b"; take one`,
-		"format: 2\ntasks:\n- {name: a, wcet: 1, after: a}":         `line 3: task "a" comes after itself`,
+		second + "after: [c]}\n- {name: c, wcet: 1, after: [a, b]}":            `line 4: task "b" comes after itself, in the cycle "b" -> "c" -> "b"; take one`,
+		"format: 2\ntasks:\n- {name: a, wcet: 1, after: a}":                    `line 3: task "a" comes after itself`,
+		strings.TrimPrefix(second, "format: 2\n") + "after: [a], priority: 1}": `no period: give the time between releases, like 10ms ("after" is honoured only in`,
 
 		second + "after: [x]}":              `line 4: task "b" comes after "x", but no task has that name; correct it`,
 		second + "after: [a], period: 8}":   `line 4: task "b": its period is 8ms, but it comes after "a", of period 9ms; leave its period out`,
