@@ -182,7 +182,9 @@ func TestFormat1StillOpens(t *testing.T) {
 }
 
 func TestExamples(t *testing.T) {
-	for name, want := range map[string]float64{"paper-table1.csv": 2, "paper-table2.csv": 11.0 / 9, "three-on-two.csv": 1.65, "workloads.yaml": 1.2} {
+	for name, want := range map[string]float64{
+		"paper-table1.csv": 2, "paper-table2.csv": 11.0 / 9, "three-on-two.csv": 1.65, "workloads.yaml": 1.2, "driving.yaml": 80.2/100 + 48.1/120 + 8.1/25,
+	} {
 		file, err := Read(filepath.Join("../../examples", name), 0)
 		require.NoError(t, err)
 		assert.Empty(t, file.Notes, name)
