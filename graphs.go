@@ -3,6 +3,8 @@ package fnedf
 import (
 	"errors"
 	"fmt"
+	"math"
+	"time"
 
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/reaction"
@@ -50,4 +52,21 @@ func (r *request) checkChains(chains []Chain) error {
 		return fmt.Errorf("%w: chain %q: %w", planner.ErrInvalid, chains[i].Name, err)
 	}
 	return nil
+}
+
+// longestReaction bounds the reactions of periodic tasks that meet their deadlines: at each, data
+// waits up to a period for a release, and then up to the deadline.
+func longestReaction(chains []Chain, tasks []planner.Admitted) (longest time.Duration) {
+	delays := map[string]time.Duration{}
+	for _, task := range tasks {
+		delays[task.Name] = task.Period + task.Deadline
+	}
+	for _, chain := range chains {
+		var sum time.Duration
+		for _, name := range chain.Tasks {
+			sum = min(sum+delays[name], math.MaxInt64/2)
+		}
+		longest = max(longest, sum)
+	}
+	return longest
 }

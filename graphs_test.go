@@ -93,6 +93,10 @@ func TestASimulationGivesReactionTimes(t *testing.T) {
 	assert.Zero(t, *met.Misses)
 	assert.Equal(t, int64(5), *missed.Misses, "the last has not ended, but is overdue at the horizon")
 
+	result, err = Simulate(t.Context(), wokenPipeline(), SimulateOptions{Chains: chains})
+	require.NoError(t, err)
+	assert.NotNil(t, result.Simulated.Chains[0].Time, "the default horizon leaves time for a reaction")
+
 	tasks := wokenPipeline()
 	tasks[1].After, tasks[1].Period = nil, 10*ms
 	result, err = Simulate(t.Context(), tasks, SimulateOptions{Chains: chains})

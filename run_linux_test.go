@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -143,5 +144,32 @@ func TestManyRunsLeakNothing(t *testing.T) {
 		// The runtime keeps a few idle threads of its own.
 		require.Less(t, threads, firstThreads+2*runtime.GOMAXPROCS(0)+10)
 		runtime.GC()
+	}
+}
+
+func TestARunMeasuresReactionsFromItsOwnJobs(t *testing.T) {
+	cpus := rttest.Privileged(t, 1)
+	for _, policy := range []planner.Policy{planner.FnEDF, fnedf.SchedFIFO} {
+		var want, starts []time.Duration // starts are those that no job has answered
+		observe := func(job report.Job) {
+			if job.Finish != nil {
+				for _, start := range starts {
+					want = append(want, *job.Finish-start)
+				}
+				starts = nil
+			}
+			if job.Start != nil {
+				starts = append(starts, *job.Start)
+			}
+		}
+		result, err := fnedf.Run(t.Context(), equalTasks(1, time.Millisecond, 10*time.Millisecond), fnedf.RunOptions{
+			Policy: policy, CPUs: cpus, Duration: 200 * time.Millisecond, Observer: report.Observer{Job: observe},
+			Chains: []fnedf.Chain{{Name: "alone", Tasks: []string{"task0"}, Deadline: 1}},
+		})
+		require.NoError(t, err)
+		chain := result.Measured.Chains[0]
+		require.Equal(t, []time.Duration{slices.Min(want), slices.Max(want)}, []time.Duration{chain.Time.Min, chain.Time.Max})
+		require.EqualValues(t, len(want)+len(starts), *chain.Misses)
+		require.Equal(t, "alone", result.Chains[0].Name)
 	}
 }

@@ -42,7 +42,7 @@ type SimulateOptions struct {
 	CPUs int // default: the fewest that admit the set
 	// Horizon is how long jobs are released. The default is one hyperperiod
 	// after the last offset, or longer to hold a sporadic task's listed jobs or 100
-	// drawn ones, but at most 10,000 times the shortest period.
+	// drawn ones and the reactions of chains, but at most 10,000 times the shortest period.
 	Horizon time.Duration
 
 	// DIMACS receives each network that was solved, as a DIMACS min-cost-flow
@@ -93,7 +93,7 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 	}
 	if result.Horizon == 0 {
 		var wanted string
-		result.Horizon, wanted = defaultHorizon(admitted)
+		result.Horizon, wanted = defaultHorizon(admitted, longestReaction(options.Chains, admitted))
 		if wanted != "" {
 			note := option.Textf("The horizon is capped at %s, short of %s; %s sets another.", textfmt.Duration(result.Horizon), wanted, option.Horizon)
 			result.Notes = append(result.Notes, note.For(ctx))
@@ -160,8 +160,8 @@ func (o SimulateOptions) unfold(ctx context.Context, plan *planner.Planner, coun
 	return nil
 }
 
-// defaultHorizon also says what the horizon falls short of, if it is capped.
-func defaultHorizon(tasks []planner.Admitted) (horizon time.Duration, wanted string) {
+// defaultHorizon also says what the horizon falls short of, if it is capped. The tail is for reactions to end in.
+func defaultHorizon(tasks []planner.Admitted, tail time.Duration) (horizon time.Duration, wanted string) {
 	shortest, lastOffset := tasks[0].Period, tasks[0].Offset
 	for _, task := range tasks {
 		shortest, lastOffset = min(shortest, task.Period), max(lastOffset, task.Offset)
@@ -183,5 +183,9 @@ func defaultHorizon(tasks []planner.Admitted) (horizon time.Duration, wanted str
 	case horizon > limit:
 		return limit, "a sporadic task's listed releases, or of 100 drawn ones"
 	}
-	return max(horizon, lastOffset+hyperperiod), ""
+	horizon = max(horizon, lastOffset+hyperperiod)
+	if tail > limit-horizon {
+		return limit, "one hyperperiod and its chains' reactions"
+	}
+	return horizon + tail, ""
 }

@@ -173,7 +173,7 @@ func (unvouchedError) Unwrap() error { return errTooManyMisses }
 
 // checkMisses passes a run only if it is known to have missed no more than is allowed.
 func checkMisses(result *report.Report, allowed int64) error {
-	if misses := result.Measured.Misses; misses > allowed {
+	if misses := result.Measured.Misses + summary.LateReactions(result); misses > allowed {
 		return fmt.Errorf("%w: %s, and --max-misses allows %d", errTooManyMisses, textfmt.Count(misses), allowed)
 	}
 	if what := summary.Unvouched(result); what != "" {

@@ -18,3 +18,10 @@ func TestMaxMissesPassesNoRunWithUnseenWork(t *testing.T) {
 	require.ErrorContains(t, err, "cannot vouch for task loop")
 	assert.Equal(t, exitMisses, exitStatus(err))
 }
+
+func TestMaxMissesCountsLateReactions(t *testing.T) {
+	result := reporttest.Run(t, 2).Report
+	reporttest.Link(result)
+	require.NoError(t, checkMisses(result, 3))
+	assert.Equal(t, exitMisses, exitStatus(checkMisses(result, 2)))
+}

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/fnedf/fnedf/internal/render/timeline"
 	"github.com/fnedf/fnedf/internal/runfile"
 	"github.com/fnedf/fnedf/internal/testkit/reporttest"
+	"github.com/fnedf/fnedf/report"
 )
 
 func names(t *testing.T, dir string) (all []string) {
@@ -139,4 +141,21 @@ func TestTheTraceHasATrackForEachSideOfEachCPU(t *testing.T) {
 	assert.Equal(t, reporttest.Intruder, events["CPU 5 intruders"][0].Name)
 	missed := events[reporttest.Escape][2]
 	assert.Equal(t, []any{"deadline missed", 20000.0}, []any{missed.Name, missed.Start})
+}
+
+func TestTheTraceJoinsJobsByFlows(t *testing.T) {
+	run := reporttest.Run(t, 2)
+	reporttest.Link(run.Report)
+	var out bytes.Buffer
+	require.NoError(t, writeTrace(&out, run, timeline.All()))
+	var trace struct{ TraceEvents []event }
+	require.NoError(t, json.Unmarshal(out.Bytes(), &trace))
+
+	end := func(id int64, name, phase, binding string, task int, at float64) event {
+		return event{Phase: phase, Name: name, Category: "flow", Group: taskGroup, Track: jobTrack(report.Job{Task: task}), Start: at, ID: id, Binding: binding}
+	}
+	assert.Equal(t, []event{
+		end(1, "chain", "s", "", 0, 5999.999), end(1, "chain", "f", "e", 2, 12020),
+		end(2, "after", "s", "", 1, 9999.999), end(2, "after", "f", "e", 2, 12020),
+	}, slices.DeleteFunc(trace.TraceEvents, func(e event) bool { return e.ID == 0 }))
 }

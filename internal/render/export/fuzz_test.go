@@ -23,6 +23,7 @@ import (
 // savedRuns returns a small run.json of a run, and one of a simulation.
 func savedRuns(t testing.TB) (files [][]byte) {
 	run := reporttest.Run(t, 2)
+	reporttest.Link(run.Report)
 	run.Report.Planner.Solve.Histogram = run.Report.Planner.Solve.Histogram[:2]
 	for range 2 {
 		var saved, compact bytes.Buffer

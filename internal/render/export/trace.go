@@ -8,6 +8,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/render/flows"
 	"github.com/fnedf/fnedf/internal/render/summary"
 	"github.com/fnedf/fnedf/internal/render/timeline"
 	"github.com/fnedf/fnedf/internal/runfile"
@@ -40,6 +41,9 @@ type event struct {
 	Start    float64   `json:"ts"`
 	Length   *float64  `json:"dur,omitempty"`
 	Details  arguments `json:"args"`
+	// Both ends of a flow have its id. "e" binds an end to the span around it.
+	ID      int64  `json:"id,omitempty"`
+	Binding string `json:"bp,omitempty"`
 }
 
 type arguments struct {
@@ -53,12 +57,13 @@ type trace struct {
 	out       *bufio.Writer // keeps its first error until Flush
 	tasks     []report.Task
 	named     map[int]bool // tracks
+	flows     int64        // so far
 	separator string
 	err       error
 }
 
 // writeTrace writes the tracks of each CPU, and for each task a track on which
-// a job lasts from its release to its end or deadline.
+// a job lasts from its release to its end or deadline. Flows join those jobs.
 func writeTrace(w io.Writer, run runfile.Run, stretch timeline.Stretch) error {
 	t := &trace{out: bufio.NewWriterSize(w, bufferSize), tasks: run.Report.Tasks, named: map[int]bool{}}
 	fmt.Fprint(t.out, `{"displayTimeUnit":"ns","traceEvents":[`)
@@ -72,6 +77,7 @@ func writeTrace(w io.Writer, run runfile.Run, stretch timeline.Stretch) error {
 			t.span(t.onCPU(intrusion.CPU, intruderTrack, "intruders", intrusion.Name), intrusion.Start, intrusion.End)
 		},
 	}))
+	err = cmp.Or(err, flows.Replay(run, stretch, t.flow))
 	fmt.Fprint(t.out, "\n]}\n")
 	return cmp.Or(err, t.err, t.out.Flush())
 }
@@ -92,22 +98,42 @@ func (t *trace) onCPU(cpu, track int, side, name string) event {
 
 func (t *trace) job(job report.Job) {
 	e := event{
-		Name: t.tasks[job.Task].Name, Category: "job", Group: taskGroup, Track: taskGroup + 1 + job.Task,
+		Name: t.tasks[job.Task].Name, Category: "job", Group: taskGroup, Track: jobTrack(job),
 		Details: arguments{Job: &job.Job, Outcome: job.Outcome, Cause: summary.Cause(job.Cause, job.Thread)},
 	}
 	if !t.named[e.Track] {
 		t.nameTrack(e, e.Name)
 	}
-	// Spans on one track must not overlap, so a late job's stops at its deadline.
-	end := job.Deadline
-	if job.Finish != nil {
-		end = min(end, *job.Finish)
-	}
-	t.span(e, job.Release, end)
+	t.span(e, job.Release, spanEnd(job))
 	if job.Outcome == report.Late || job.Outcome == report.Dropped {
 		e.Phase, e.Name, e.Start = "i", "deadline missed", microseconds(job.Deadline)
 		t.emit(e)
 	}
+}
+
+func jobTrack(job report.Job) int { return taskGroup + 1 + job.Task }
+
+// spanEnd stops a late job's span at its deadline, since spans on one track must not overlap.
+func spanEnd(job report.Job) time.Duration {
+	if job.Finish == nil {
+		return job.Deadline
+	}
+	return min(job.Deadline, *job.Finish)
+}
+
+// flow keeps each end just within its job's span, which is how a viewer finds that.
+func (t *trace) flow(flow flows.Flow) {
+	t.flows++
+	e := event{Name: "chain", Category: "flow", Group: taskGroup, ID: t.flows}
+	if flow.Edge {
+		e.Name = "after"
+	}
+	from, to := e, e
+	from.Phase, from.Track, from.Start = "s", jobTrack(flow.From), microseconds(spanEnd(flow.From)-1)
+	to.Phase, to.Track, to.Start = "f", jobTrack(flow.To), microseconds(min(*flow.To.Start, spanEnd(flow.To)-1))
+	to.Binding = "e"
+	t.emit(from)
+	t.emit(to)
 }
 
 func (t *trace) nameTrack(of event, name string) {

@@ -146,6 +146,30 @@ class Painter {
     });
   }
 
+  // arrows lead from a job's end to the start of the job that reads its data, on the last side: the measured one in a run.
+  arrows(scrolled) {
+    const [first, end] = flows.between(this.from, this.to), pen = this.pen;
+    if (end - first > this.width / 4) return; // they would hide the pieces
+    const x = time => LABELS + (time - this.from) / this.step;
+    const y = task => task.lanesTop - scrolled + (sides.length - 0.5) * task.pitch - 1;
+    pen.save();
+    pen.beginPath();
+    pen.rect(LABELS, 0, this.width, this.height);
+    pen.clip();
+    pen.strokeStyle = pen.fillStyle = this.ink;
+    for (const flow of flows.spans.slice(first, end)) {
+      const across = x(flow.end) - x(flow.start), down = y(flow.to) - y(flow.from);
+      pen.save();
+      pen.translate(x(flow.end), y(flow.to));
+      pen.rotate(Math.atan2(down, across));
+      pen.setLineDash(flow.edge ? [] : [4, 3]);
+      pen.stroke(new Path2D(`M0 0H${-Math.hypot(across, down)}`));
+      pen.fill(new Path2D('M0 0L-8 -3.5V3.5Z'));
+      pen.restore();
+    }
+    pen.restore();
+  }
+
   // gaps covers what lies between the parts that the page holds, lest it pass for idle time.
   gaps(label) {
     data.parts.slice(1).forEach((part, i) => {
@@ -172,6 +196,7 @@ function drawLanes() {
   for (const row of rows) {
     if (row.bottom > scrolled + AXIS && row.top < scrolled + painter.height) painter.row(row, scrolled);
   }
+  painter.arrows(scrolled);
   painter.gaps('not kept');
   painter.box(painter.card, 0, 0, canvas.clientWidth, AXIS - 3);
   for (const {x, label} of ticks) {

@@ -78,6 +78,9 @@ misses.spans = records(data.misses, 5, (task, job, deadline, outcome, cause) =>
   ({task: tasks[task], job, outcome, cause, start: deadline, end: deadline}));
 for (const miss of misses.spans) miss.task.misses.spans.push(miss);
 misses.seal();
+const flows = new Lane();
+flows.spans = records(data.flows, 5, (from, to, start, length, edge) => ({from: tasks[from], to: tasks[to], edge, start, end: start + length}));
+flows.seal();
 
 // Each row is a CPU or a task, with a lane for each side.
 const rows = [...cpus.values(), ...tasks];

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/render/flows"
 	"github.com/fnedf/fnedf/internal/render/summary"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/render/timeline"
@@ -52,8 +53,10 @@ type content struct {
 
 	Compared    bool // whether there is a ledger, and a plan for it to compare with
 	HasTimeline bool
+	HasFlows    bool
 	Excerpted   string // what part of the run the timeline holds, if not all
 
+	Chains, Graphs                                       summary.Table
 	Counts, Ledger, Unplanned, MissCauses, Intruders     summary.Table
 	Tasks, Margins, Responses, Execution, Idle, Settings summary.Table
 }
@@ -94,6 +97,7 @@ func describe(r *report.Report) content {
 		Unplanned: summary.Unplanned(r), Tasks: summary.Tasks(r), Responses: summary.Responses(r, len(r.Tasks)),
 		Margins: summary.Margins(r, len(r.Tasks)), Lacks: summary.Lacks(r),
 		Execution: summary.Execution(r), Idle: summary.Idle(r), Settings: summary.Settings(r),
+		Chains: summary.Chains(r), Graphs: summary.Graphs(r), HasFlows: drawsFlows(r),
 	}
 	c.Compared = r.Simulated != nil && len(c.Ledger.Rows) > 0
 	for _, note := range r.Notes {
@@ -105,6 +109,11 @@ func describe(r *report.Report) content {
 		c.Charts = append(c.Charts, newChart(timing))
 	}
 	return c
+}
+
+// drawsFlows is false for a run without eBPF, which has no measured pieces for its jobs' arrows to join.
+func drawsFlows(r *report.Report) bool {
+	return flows.Any(r) && (r.Measured == nil || r.Measured.Source == report.EBPF)
 }
 
 type taskData struct {
@@ -120,7 +129,7 @@ type taskData struct {
 
 func newTaskData(index int, task report.Task, parts []timeline.Stretch) taskData {
 	data := taskData{Name: textfmt.Text(task.Name), Colour: timeline.Colour(index), Period: task.Period, Deadline: task.Deadline, Offset: task.Offset}
-	if task.Sporadic == nil && !kind.Reported(task).OnDemand {
+	if atWill := kind.Reported(task).OnDemand && len(task.Predecessors()) == 0; task.Sporadic == nil && !atWill {
 		return data
 	}
 	if task.Sporadic != nil && len(task.Sporadic.Releases) > 0 {
@@ -179,6 +188,17 @@ func writeData(out *bufio.Writer, run runfile.Run, parts []timeline.Stretch) err
 			record("%d,%d,%d,%s,%s", job.Task, job.Job, job.Deadline, quote(job.Outcome), quote(summary.Cause(job.Cause, job.Thread)))
 		}
 	}})
-	fmt.Fprint(out, "}")
+	separator = ""
+	fmt.Fprint(out, ",\n\"flows\":[")
+	if room := maxPieces; drawsFlows(r) {
+		err := flows.Replay(run, timeline.Stretch{From: parts[0].From, To: parts[len(parts)-1].To}, func(flow flows.Flow) {
+			if room > 0 {
+				record("%d,%d,%d,%d,%t", flow.From.Task, flow.To.Task, *flow.From.Finish, *flow.To.Start-*flow.From.Finish, flow.Edge)
+			}
+			room--
+		})
+		failure = cmp.Or(failure, err)
+	}
+	fmt.Fprint(out, "]}")
 	return failure
 }

@@ -93,6 +93,8 @@ func (s *Screen) Report(r *report.Report, excerpt *timeline.Excerpt) {
 	))
 	s.add(append(s.labelled(red, few(summary.Failures(r), "task", "failed")), s.labelled(yellow, verdict.Caveats)...))
 
+	s.pack(abridge(summary.Chains(r), maxTasks))
+	s.pack(abridge(summary.Graphs(r), maxTasks))
 	s.pack(summary.Counts(r), summary.Ledger(r))
 	s.pack(summary.Unplanned(r))
 	s.pack(abridge(summary.MissCauses(r), maxRows))
@@ -131,6 +133,7 @@ func few(list []summary.Caveat, noun, verb string) []summary.Caveat {
 func (s *Screen) Comparison(c summary.Comparison) {
 	s.Text(c.Setting)
 	s.pack(c.Table)
+	s.pack(c.Chains)
 	s.add(s.paragraph(dim, c.Key))
 	s.add(s.labelled(yellow, c.Caveats))
 }

@@ -70,6 +70,11 @@ func (s *Screen) Status(now *live.Status) {
 
 func (s *Screen) frame(now *live.Status, warning string, width, height int) []string {
 	top, events := s.heading(now, warning, width, height/3), s.events(now, width, min(maxEvents, height/4))
+	for _, paths := range []summary.Table{summary.Chains(now.Report), summary.Graphs(now.Report)} {
+		if len(paths.Rows) > 0 {
+			top = slices.Concat(top, []string{""}, s.table(abridge(paths, max(1, height/12)), width))
+		}
+	}
 	window := textfmt.Duration(live.Window)
 	key := s.paint(dim, textfmt.Fit("now: the last "+window+". margin: least time to spare. budget: most that a job used.", width))
 	rows := max(1, height-len(top)-len(events)-len([]string{"gap", "header", "key"}))

@@ -26,6 +26,7 @@ type Result struct {
 type Comparison struct {
 	Setting string
 	Table   Table
+	Chains  Table
 	Key     string // explains the columns
 	Caveats []Caveat
 }
@@ -49,6 +50,10 @@ func Compare(results []Result) Comparison {
 		c.Key = marginKey + "Preemptions, migrations and task migrations are per job, as the kernel counted them. " +
 			"Overhead is the share of the worker CPUs' time that fnedf's threads took outside jobs."
 	}
+	if len(first.Chains) > 0 {
+		c.Chains = comparedChains(results, first.Chains)
+		c.Key += " Misses include the chains' late reactions."
+	}
 	anyUnseen := false
 	for i, result := range results {
 		if result.Report == nil {
@@ -60,6 +65,7 @@ func Compare(results []Result) Comparison {
 			continue
 		}
 		_, misses := Totals(result.Report)
+		misses += LateReactions(result.Report)
 		missed := textfmt.Count(misses)
 		if Unvouched(result.Report) != "" {
 			missed += unseenMark

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
@@ -15,7 +16,11 @@ import (
 func Tasks(r *report.Report) Table {
 	t := Table{Header: []string{"Tasks", "WCET", "budget", "period", "deadline", "offset"}}
 	for _, task := range r.Tasks {
-		t.add(name(task.Workload), false, name(task.Name), textfmt.Duration(task.WCET), textfmt.Duration(task.Budget),
+		hint := task.Workload
+		if after := task.Predecessors(); len(after) > 0 {
+			hint = strings.TrimSuffix("after "+strings.Join(after, ", ")+"; "+hint, "; ")
+		}
+		t.add(name(hint), false, name(task.Name), textfmt.Duration(task.WCET), textfmt.Duration(task.Budget),
 			period(task), textfmt.Duration(task.Deadline), textfmt.Duration(task.Offset))
 	}
 	return t
@@ -24,7 +29,7 @@ func Tasks(r *report.Report) Table {
 // period gives the range of a sporadic task's gaps.
 func period(task report.Task) string {
 	switch least := textfmt.Duration(task.Period); {
-	case kind.Reported(task).OnDemand:
+	case kind.Reported(task).OnDemand && len(task.Predecessors()) == 0:
 		return least + " or more"
 	case task.Sporadic == nil:
 		return least

@@ -78,20 +78,25 @@ func deadlines(r *report.Report, hollow int64) (Tone, string) {
 	jobs, misses := Totals(r)
 	jobs -= hollow
 	unvouched := Unvouched(r)
+	var bad []string
+	if misses > 0 {
+		bad = append(bad, fmt.Sprintf("%s missed in %s (%s)",
+			textfmt.Plural(misses, "deadline"), textfmt.Plural(jobs, "job"), textfmt.Percent(float64(misses)/float64(jobs))))
+	}
+	if LateReactions(r) > 0 {
+		bad = append(bad, lateChains(r))
+	}
 	switch {
-	case misses > 0:
-		text := fmt.Sprintf("%s missed in %s (%s)",
-			textfmt.Plural(misses, "deadline"), textfmt.Plural(jobs, "job"), textfmt.Percent(float64(misses)/float64(jobs)))
-		if unvouched != "" {
-			text += "; cannot vouch for " + unvouched
-		}
-		return Bad, text
+	case bad != nil && unvouched != "":
+		return Bad, strings.Join(bad, "; ") + "; cannot vouch for " + unvouched
+	case bad != nil:
+		return Bad, strings.Join(bad, "; ")
 	case unvouched != "" && jobs == 0:
 		return Caution, "Cannot vouch for " + unvouched + "; no deadline was measured"
 	case unvouched != "":
 		return Caution, "Cannot vouch for " + unvouched + "; no miss in the " + textfmt.Plural(jobs, "job") + " seen"
 	case jobs > 0:
-		return Good, "No deadline missed in " + textfmt.Plural(jobs, "job")
+		return Good, "No deadline missed in " + textfmt.Plural(jobs, "job") + timelyReactions(r)
 	case hollow > 0:
 		return Caution, "No deadline to meet"
 	}
@@ -226,6 +231,7 @@ func caveatsOf(r *report.Report) []Caveat {
 		}
 	}
 	add(len(r.LeftOut) > 0, "Left out", "the task file asks for "+leftOut(r)+", with which a deadline that is met here may be missed.")
+	caveats = append(caveats, uncheckedChains(r)...)
 	if measured == nil {
 		return caveats
 	}

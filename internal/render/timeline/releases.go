@@ -15,7 +15,7 @@ func timing(task report.Task) planner.Task {
 // Releases returns at most so many of the task's releases in the stretch, its end
 // included, and the number of the first one's job.
 func (s Stretch) Releases(task report.Task, most int) (first int64, times []time.Duration) {
-	if kind.Reported(task).OnDemand {
+	if kind.Reported(task).OnDemand && len(task.Predecessors()) == 0 {
 		return 0, nil
 	}
 	releases := timing(task)

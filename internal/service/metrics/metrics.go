@@ -107,13 +107,30 @@ func (s scrape) all(now *live.Status) {
 	s.unseen(now.Report.Measured.Unseen)
 	taken := map[string]bool{}
 	for i, task := range now.Report.Tasks {
-		name := textfmt.Text(task.Name)
-		for taken[name] { // two series with the same labels would fail the whole scrape
-			name += " #" + strconv.Itoa(i+1)
-		}
-		taken[name] = true
-		s.with("task", name).task(task, &now.Report.Measured.Tasks[i], now.Tasks[i])
+		s.with("task", distinct(task.Name, i, taken)).task(task, &now.Report.Measured.Tasks[i], now.Tasks[i])
 	}
+	clear(taken)
+	for i, chain := range now.Report.Chains {
+		s.with("chain", distinct(chain.Name, i, taken)).chain(chain, now.Report.Measured.Chains[i])
+	}
+}
+
+// distinct takes a name that is free, since two series with the same labels would fail the whole scrape.
+func distinct(name string, index int, taken map[string]bool) string {
+	name = textfmt.Text(name)
+	for taken[name] {
+		name += " #" + strconv.Itoa(index+1)
+	}
+	taken[name] = true
+	return name
+}
+
+func (s scrape) chain(chain report.Chain, measured report.Reactions) {
+	if chain.Deadline > 0 {
+		s.gauge("chain_deadline_seconds", "The deadline for the chain's reaction time.", chain.Deadline.Seconds())
+	}
+	s.count("chain_misses", "Reactions that missed the chain's deadline.", measured.Misses)
+	s.times("chain_reaction", "The chain's reaction time, over the whole run.", measured.Time)
 }
 
 func (s scrape) run(now *live.Status) {
@@ -166,6 +183,14 @@ func (s scrape) task(task report.Task, m *report.MeasuredTask, now live.Task) {
 	s.gauge("task_period_seconds", "The task's period.", task.Period.Seconds())
 	s.gauge("task_deadline_seconds", "The task's relative deadline.", task.Deadline.Seconds())
 	s.gauge("task_budget_seconds", "The CPU time reserved for each job.", task.Budget.Seconds())
+
+	predecessors := map[string]bool{} // a list may name one twice
+	for _, before := range task.Predecessors() {
+		predecessors[textfmt.Text(before)] = true
+	}
+	for before := range predecessors {
+		s.with("after", before).gauge("task_after_info", "A task whose job must end before this task's starts.", 1)
+	}
 
 	s.count("task_jobs", "Jobs whose fate is settled.", &m.Jobs)
 	s.count("task_misses", "Jobs that missed their deadline.", &m.Misses)

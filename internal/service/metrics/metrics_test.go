@@ -146,3 +146,18 @@ func TestAMissCountsOnceThoughItsCauseChanges(t *testing.T) {
 	now.Report.Machine.Started = time.Unix(1, 0)
 	assert.Equal(t, []float64{1, 0, 0}, served(1, 0, 0), "a new run starts afresh")
 }
+
+func TestMetricsShowChainsAndEdges(t *testing.T) {
+	now := &live.Status{Report: reporttest.Run(t, 2).Report, Tasks: make([]live.Task, 3)}
+	reporttest.Link(now.Report)
+	now.Report.Tasks[2].After = &[]string{reporttest.Formula, reporttest.Formula}
+	text := scraped(t, now, nil)
+	for _, line := range []string{
+		`fnedf_chain_misses_total{chain="</script><b>"} 2`, `fnedf_chain_deadline_seconds{chain="</script><b>"} 0.03`,
+		`fnedf_chain_reaction_seconds{chain="</script><b>",quantile="1"} 0.038`, `fnedf_task_after_info{after="=1+1",task="red\\x1b[31m"} 1`,
+	} {
+		assert.Contains(t, text, "\n"+line+"\n")
+	}
+	now.Report.Measured.Chains[0] = report.Reactions{Unknown: "it was not measured"}
+	assert.NotContains(t, scraped(t, now, nil), "fnedf_chain_misses")
+}

@@ -70,6 +70,17 @@ func Run(t testing.TB, periods int64) runfile.Run {
 	return run
 }
 
+// Link has the last task of a Run come after the middle one, and adds a chain
+// from the first task to the last, of which two measured reactions were late.
+func Link(r *report.Report) {
+	r.Tasks[2].After = &[]string{Formula}
+	r.Chains = []report.Chain{{Name: Markup, Tasks: []string{Markup, Escape}, Deadline: 30 * ms}}
+	took := func(longest time.Duration, misses int64) []report.Reactions {
+		return []report.Reactions{{Name: Markup, Time: &report.Distribution{Count: 3, P50: 28 * ms, P99: longest, Max: longest}, Misses: &misses}}
+	}
+	r.Simulated.Chains, r.Measured.Chains = took(28*ms, 0), took(38*ms, 2)
+}
+
 func summary(periods int64) *report.Report {
 	var spread stats.Histogram
 	for i := range time.Duration(100) {
