@@ -1,6 +1,7 @@
 package fnedf
 
 import (
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -10,6 +11,10 @@ import (
 func chooseCPUs(r *request, options RunOptions) (choice machine.Choice, release func(), err error) {
 	wanted := machine.Request{
 		Workers: options.CPUs, Planner: options.PlannerCPU, SharedPlanner: options.SharedPlanner, Placer: machine.PlacerOf(options.Policy),
+	}
+	if options.Policy == AsIs { // programs go where they like
+		choice.Workers, err = affinity.Usable()
+		return choice, func() {}, err
 	}
 	if options.CPUs.Len() == 0 {
 		// If the machine has too few, admission says what would fit.

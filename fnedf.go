@@ -60,10 +60,11 @@ const (
 	SchedDeadline = planner.Policy(dispatcher.SchedDeadline)
 	SchedFIFO     = planner.Policy(dispatcher.SchedFIFO) // with rate-monotonic priorities
 	SchedOther    = planner.Policy(dispatcher.SchedOther)
+	AsIs          = planner.Policy(dispatcher.AsIs) // what programs set for themselves
 )
 
 func ofKernel(policy planner.Policy) bool {
-	return policy == SchedDeadline || policy == SchedFIFO || policy == SchedOther
+	return policy == SchedDeadline || policy == SchedFIFO || policy == SchedOther || policy == AsIs
 }
 
 // Off sets an option to zero where zero stands for its default.
@@ -104,6 +105,8 @@ type RunOptions struct {
 	// Exclusive lets the run take over the process while it lasts: it locks
 	// all memory, and moves every other thread to the planner's core.
 	Exclusive bool
+	// AdoptAny lets tasks adopt any user's processes. Otherwise only root may, and not on behalf of whoever called sudo.
+	AdoptAny bool
 
 	Output   io.Writer // receives what programs print; default os.Stderr
 	Observer report.Observer

@@ -42,7 +42,7 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	config := dispatcher.Config{
 		Kernel: request.kernel, Dispatch: options.Dispatch, EarlyWake: orDefault(options.EarlyWake, defaultEarlyWake),
 		Duration: options.Duration, Load: options.Load, Seed: options.Seed, Chains: options.Chains,
-		NoTrace: options.NoTrace, Exclusive: options.Exclusive, Output: options.Output, Observer: options.Observer,
+		NoTrace: options.NoTrace, Exclusive: options.Exclusive, AdoptAny: options.AdoptAny, Output: options.Output, Observer: options.Observer,
 	}
 	notes, err := claimPriority(&config, request)
 	if err != nil {
@@ -95,7 +95,7 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 
 // claimPriority finds the priority to run at, and the limit that comes with it.
 func claimPriority(config *dispatcher.Config, request *request) (notes []string, err error) {
-	if config.Kernel == dispatcher.SchedOther {
+	if config.Kernel == dispatcher.SchedOther || config.Kernel == dispatcher.AsIs {
 		return nil, nil
 	}
 	config.Priority, err = affinity.RealTimePriority(machine.LeastPriority, machine.TopPriority)

@@ -29,6 +29,8 @@ const (
 	SchedDeadline KernelPolicy = "sched-deadline"
 	SchedFIFO     KernelPolicy = "sched-fifo" // with rate-monotonic priorities
 	SchedOther    KernelPolicy = "sched-other"
+	// AsIs changes nothing: programs have the policies and CPUs that they set for themselves, and are only measured.
+	AsIs KernelPolicy = "as-is"
 )
 
 // Dispatch says how closely pieces keep to their planned instants.
@@ -78,6 +80,7 @@ type Config struct {
 	Seed      uint64
 	NoTrace   bool
 	Exclusive bool
+	AdoptAny  bool
 	Output    io.Writer
 	Observer  report.Observer
 

@@ -7,20 +7,26 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/realtime/engine"
+	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
 
 func (t *task) onFailure() workloads.OnFailure {
-	program, _ := t.Workload.(workloads.Program)
-	return cmp.Or(program.OnFailure, workloads.CarryOn)
+	work, _ := t.Workload.(workloads.Program)
+	return cmp.Or(work.OnFailure, workloads.CarryOn)
 }
 
 // announce tells of the failures since it last looked. It returns the first
 // that must stop the run.
 func (r *run) announce() (fault error) {
+	news := map[engine.Life][]program.Failure{} // a program's failure is that of each of its tasks
 	for i, t := range r.tasks {
-		for _, failure := range t.Life.Failures() {
+		if _, asked := news[t.Life]; !asked {
+			news[t.Life] = t.Life.Failures()
+		}
+		for _, failure := range news[t.Life] {
 			t.failures++
 			r.tell(report.Failure{Task: i, At: max(0, failure.At-r.epoch), Cause: failure.Cause, Restart: failure.Delay > 0})
 			if t.onFailure() == workloads.StopRun && fault == nil {
@@ -80,17 +86,18 @@ func (r *run) findHung(now time.Duration) {
 
 // recover gives the programs their priorities back, if the guardian has taken them.
 func (r *run) recover() error {
-	if !r.guardian.Lowered() {
+	if !r.guardian.Lowered() || !r.enlisted.Load() {
 		return nil
 	}
 	const note = "fnedf was stopped, or got no CPU for seconds, so its programs lost their real-time priority until it was back."
 	if !slices.Contains(r.result.Notes, note) {
 		r.note(note)
 	}
-	for i, t := range r.programs {
-		if err := r.way.Restore(t.Task); err != nil {
-			return r.about(i, err)
+	for _, p := range r.processes {
+		if err := r.restore(p); err != nil {
+			return err
 		}
+		p.Regained()
 	}
 	return nil
 }

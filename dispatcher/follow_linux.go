@@ -88,8 +88,8 @@ func (r *run) follow(ctx context.Context) (failure error) {
 
 func (r *run) interrupt() {
 	r.engine.Interrupt(max(0, r.engine.Now()+notice))
-	for _, t := range r.programs {
-		t.Process.Excuse() // a signal may have come for all
+	for _, p := range r.processes {
+		p.Excuse() // a signal may have come for all
 	}
 	r.ledger.Interrupt(r.engine.Horizon())
 }

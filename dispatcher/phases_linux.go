@@ -22,7 +22,12 @@ const (
 
 // awaitRhythms follows the programs that wake themselves through their start-up.
 func (r *run) awaitRhythms(ctx context.Context) error {
-	for pause := unix.NsecToTimespec(int64(sampledLook)); !r.look(detached.Now()) && ctx.Err() == nil; {
+	return r.followStartUp(ctx, func() bool { return r.look(detached.Now()) })
+}
+
+// followStartUp shows the watches what happens, until the condition holds.
+func (r *run) followStartUp(ctx context.Context, done func() bool) error {
+	for pause := unix.NsecToTimespec(int64(sampledLook)); !done() && ctx.Err() == nil; {
 		if r.tracer == nil {
 			_ = unix.Nanosleep(&pause, nil) // Go's own sleep is too coarse, and a short one does no harm
 			continue
@@ -44,15 +49,11 @@ func (r *run) startUpEvent(e *tracer.Event) {
 	}
 }
 
-// watchEvent shows an event to the watches of the programs that it is about.
+// watchEvent shows an event to the watched programs that it is about.
 func (r *run) watchEvent(e *tracer.Event) {
-	families := []tracer.Role{e.Next.Family, e.Prev.Family}
-	if e.Kind != tracer.Switch || families[0] == families[1] {
-		families = families[:1]
-	}
-	for _, family := range families {
-		if family >= 0 && r.tasks[family].watch != nil {
-			r.tasks[family].watch.Event(e)
+	for _, family := range e.Families() {
+		if r.tasks[family].watch != nil {
+			r.tasks[family].process.watched.Event(e)
 		}
 	}
 }

@@ -80,11 +80,7 @@ func (r *run) takeOverProcess(context.Context) error {
 	if err := thread.Try(func() error { return affinity.Pin(0, r.PlannerCPU) }); err != nil || !r.Exclusive {
 		return err
 	}
-	before, err := affinity.Get(os.Getpid())
-	if err != nil {
-		return err
-	}
-	r.cleanups = append(r.cleanups, func() { _ = confine(before) }) // it has just worked
+	r.cleanups = append(r.cleanups, func() { _ = confine(r.inherited) }) // it has just worked
 	return confine(r.PlannerCPU)
 }
 

@@ -17,7 +17,7 @@ import (
 func (r *run) finish() error {
 	horizon, result := r.engine.Horizon(), r.result
 	stolen := r.theft.upTo(kernelStat()) // ending the programs can take seconds, which are no part of the run
-	for _, t := range r.programs {
+	for _, t := range r.tasks {
 		if job, hung := r.hungJob(t, horizon); hung && t.Witness != nil {
 			t.failure = neverFinished(job)
 		}
@@ -120,8 +120,8 @@ func (r *run) describeTask(t *task, figures *report.MeasuredTask, horizon time.D
 	} else if figures.Failure != "" {
 		remarks = append(remarks, "failed: "+figures.Failure)
 	}
-	if t.Process != nil {
-		remarks = append(remarks, t.Process.Remarks()...)
+	if t.Threads != nil {
+		remarks = append(remarks, t.Threads.Remarks()...)
 	}
 	if t.watch == nil {
 		return remarks

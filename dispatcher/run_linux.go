@@ -8,10 +8,12 @@ import (
 	"os/signal"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/measure/ledger"
@@ -32,8 +34,8 @@ type way interface {
 	Open() error
 	Enlist(t *engine.Task) error
 	Restore(t *engine.Task) error
-	Paced(t *engine.Task, id int) error
-	Ease(id int, raised bool)
+	Paced(t *engine.Task, id int)
+	Ease(t *engine.Task, id int, raised bool)
 }
 
 type run struct {
@@ -41,15 +43,18 @@ type run struct {
 	result   *report.Report
 	cleanups []func()
 
-	output   *os.File
-	tracer   *tracer.Tracer     // nil without eBPF
-	waits    *tracer.Waits      // nil too without a program that wakes itself
-	guardian *guardian.Guardian // nil without programs
-	engine   *engine.Engine
-	way      way
-	feeder   *feeder // nil without a plan
-	tasks    []*task
-	epoch    time.Duration
+	inherited affinity.Set // this process's CPUs
+	output    *os.File
+	tracer    *tracer.Tracer     // nil without eBPF
+	waits     *tracer.Waits      // nil too without a program that wakes itself
+	guardian  *guardian.Guardian // nil without programs
+	engine    *engine.Engine
+	way       way
+	feeder    *feeder // nil without a plan
+	processes []*process
+	enlisted  atomic.Bool // the tasks have been given their settings
+	tasks     []*task
+	epoch     time.Duration
 
 	ledger  *ledger.Ledger
 	startUp []tracer.Event // what the ledger needs of the time before it
@@ -63,6 +68,7 @@ type run struct {
 // task is what the run's ordinary threads know about one.
 type task struct {
 	*engine.Task
+	process    *process      // if it is a program's
 	watch      *watch.Watch  // if it wakes itself
 	usedBefore time.Duration // by its program, in start-up
 	hung       bool
@@ -100,7 +106,9 @@ func Run(ctx context.Context, config Config) (*report.Report, error) {
 		r.addTasks,
 		r.startPrograms,
 		r.lockMemory,
-		r.awaitRhythms, // last of what is slow, since a loop runs unscheduled until the epoch
+		r.verifyThreads, // so that a refusal need not wait for the rhythms
+		r.awaitRhythms,  // last of what is slow, since a loop runs unscheduled until the epoch
+		r.verifyThreads, // namesakes may have come since
 		r.enlist,
 		r.planPhases,
 		r.arrange,
@@ -139,19 +147,10 @@ func (r *run) carryOut(ctx context.Context) (*report.Report, error) {
 func (r *run) endTasks() {
 	r.engine.Close()
 	var closers sync.WaitGroup
-	for _, t := range r.programs {
-		closers.Go(t.Process.Close)
+	for _, p := range r.processes {
+		closers.Go(p.Close)
 	}
 	closers.Wait()
-}
-
-// programs yields the tasks that have a process.
-func (r *run) programs(yield func(int, *task) bool) {
-	for i, t := range r.tasks {
-		if t.Process != nil && !yield(i, t) {
-			return
-		}
-	}
 }
 
 // watched yields the tasks that wake themselves.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"sync"
 	"time"
 
@@ -23,7 +24,6 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/guardian"
 	"github.com/fnedf/fnedf/internal/realtime/planned"
-	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -38,11 +38,15 @@ const (
 	runUp, runUpPerTask = 30 * time.Millisecond, 50 * time.Microsecond
 )
 
-var policies = map[KernelPolicy]baseline.Policy{SchedDeadline: baseline.Deadline, SchedFIFO: baseline.FIFO, SchedOther: baseline.Other}
+var policies = map[KernelPolicy]baseline.Policy{SchedDeadline: baseline.Deadline, SchedFIFO: baseline.FIFO, SchedOther: baseline.Other, AsIs: baseline.Other}
 
 func (r *run) describeMachine(context.Context) error {
 	limit, err := affinity.RealTimeLimit()
 	if err != nil && r.Priority > 0 {
+		return err
+	}
+	r.inherited, err = affinity.Get(os.Getpid())
+	if err != nil {
 		return err
 	}
 	settings := machine.Describe(r.CPUs.CPUs()[0])
@@ -56,8 +60,12 @@ func (r *run) startGuardian(context.Context) error {
 	if !r.hasPrograms() {
 		return nil
 	}
+	priority := r.Priority
+	if r.Kernel == AsIs {
+		priority = guardian.TopPriority()
+	}
 	var err error
-	r.guardian, err = guardian.Start(r.Priority)
+	r.guardian, err = guardian.Start(priority)
 	r.cleanups = append(r.cleanups, r.guardian.Close)
 	if err != nil {
 		r.note("The guardian process could not be started: %v. If fnedf is stopped or killed, a program may keep real-time priority.", err)
@@ -138,20 +146,25 @@ func (r *run) addTasks(ctx context.Context) error {
 
 func (r *run) addTask(i int) (err error) {
 	given, t := r.Tasks[i], new(task)
-	spec := engine.Spec{Admitted: given.Admitted, Own: given.Own, Workload: given.Work, CarryOn: given.Overrun == workloads.Continue, Seed: r.Seed<<16 + uint64(i)}
+	spec := engine.Spec{
+		Admitted: given.Admitted, Own: given.Own, Workload: given.Work, CarryOn: given.Overrun == workloads.Continue,
+		SharesLocks: given.Blocking > 0 || len(r.sharers(i)) > 1, Seed: r.Seed<<16 + uint64(i),
+	}
 	wakesItself := kind.Of(given.Work).WakesItself()
 	if wakesItself && r.waits != nil {
 		spec.Board, err = r.waits.Watch(tracer.Role(i))
+		if err != nil {
+			return err
+		}
 	}
 	work, isProgram := given.Work.(workloads.Program)
-	if isProgram && err == nil {
-		spec.Process, err = program.New(program.Config{
-			Program: work, Output: r.output, CPUs: r.startingCPUs(i, work), Tracer: r.tracer, Family: tracer.Role(i), Guardian: r.guardian,
-			Restarted: func() error { return r.way.Restore(t.Task) },
-		})
-	}
-	if err != nil {
-		return err
+	if isProgram {
+		t.process, err = r.processOf(i, work)
+		if err != nil {
+			return err
+		}
+		t.process.tasks = append(t.process.tasks, t)
+		spec.Process = t.process.Process
 	}
 	r.tasks = append(r.tasks, t)
 	t.Task, err = r.engine.Add(spec)
@@ -161,15 +174,6 @@ func (r *run) addTask(i int) (err error) {
 	return err
 }
 
-// startingCPUs is the mask by which runtimes size their thread pools. Under a plan all of a task's
-// threads share a CPU: sized for two, one would spin waiting for another that it keeps from running.
-func (r *run) startingCPUs(task int, work workloads.Program) affinity.Set {
-	if r.Plan == nil || work.Thread != "" {
-		return r.CPUs
-	}
-	return affinity.Of(r.CPUs.CPUs()[task%r.CPUs.Len()])
-}
-
 func (r *run) newWatch(t *task, work workloads.Program) *watch.Watch {
 	failOn := func(err error) {
 		if err != nil {
@@ -177,14 +181,18 @@ func (r *run) newWatch(t *task, work workloads.Program) *watch.Watch {
 		}
 	}
 	config := watch.Config{
-		Work: work, Period: t.Own.Period, Threads: t.Body, Fail: t.Process.Fail, Ease: r.way.Ease,
+		Work: work, Period: t.Own.Period, Threads: t.Body, Fail: t.Process.Fail,
+		Ease:  func(id int, raised bool) { r.way.Ease(t.Task, id, raised) },
 		Claim: func(id int32) { failOn(r.tracer.Claim(id, tracer.Role(t.Index))) },
-		Paced: func(id int) { failOn(r.way.Paced(t.Task, id)) },
+		Paced: func(id int) {
+			r.way.Paced(t.Task, id)
+			failOn(r.restore(t.process))
+		},
 	}
 	if t.Board != nil {
 		config.Board = t.Board
 	}
-	return watch.New(config)
+	return t.process.watched.Watch(config)
 }
 
 // about says which task an error is about, if there is one.
@@ -195,34 +203,11 @@ func (c *Config) about(task int, err error) error {
 	return taskerr.About(task, fmt.Errorf("task %q: %w", c.Tasks[task].Name, err))
 }
 
-func (r *run) startPrograms(ctx context.Context) error {
-	for _, t := range r.programs {
-		t.Process.Start()
-	}
-	for _, t := range r.programs {
-		select {
-		case <-t.Process.Ready():
-		case <-ctx.Done():
-		}
-	}
-	return nil
-}
-
 func (r *run) lockMemory(context.Context) error {
 	// Locking on fault spares the runtime's large, untouched reservations.
 	if r.Exclusive && unix.Mlockall(unix.MCL_CURRENT|unix.MCL_ONFAULT) == nil {
 		r.result.Machine.MemoryLocked = true
 		r.cleanups = append(r.cleanups, func() { _ = unix.Munlockall() }) // cannot fail
-	}
-	return nil
-}
-
-// enlist hands out the priorities.
-func (r *run) enlist(context.Context) error {
-	for i, t := range r.tasks {
-		if err := r.way.Enlist(t.Task); err != nil {
-			return r.about(i, err)
-		}
 	}
 	return nil
 }
@@ -241,6 +226,11 @@ func (r *run) arrange(context.Context) error {
 	}
 	if r.feeder != nil {
 		r.feeder.begin()
+	}
+	for _, p := range r.processes {
+		if r.enlisted.Load() {
+			p.Regained()
+		}
 	}
 	r.epoch = cmp.Or(r.epoch, detached.Now()+runUp+time.Duration(len(r.tasks))*runUpPerTask)
 	return nil

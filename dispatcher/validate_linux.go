@@ -57,7 +57,7 @@ func (c *Config) validate() error {
 	}
 	c.Tasks = slices.Clone(c.Tasks)
 	for i := 0; i < len(c.Tasks) && err == nil; i++ {
-		err = c.about(i, c.validateTask(&c.Tasks[i]))
+		err = c.about(i, cmp.Or(c.validateTask(&c.Tasks[i]), c.validateSharing(i)))
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", planner.ErrInvalid, err)
@@ -106,7 +106,7 @@ func (c *Config) validateTask(t *Task) error {
 func (c *Config) validateProgram(t *Task, work workloads.Program) error {
 	t.Own = cmp.Or(t.Own, t.Admitted)
 	switch traits := kind.Of(work); {
-	case len(work.Command) == 0:
+	case len(work.Command) == 0 && work.PID == 0:
 		return errors.New("its command is empty")
 	case t.Overrun == workloads.Drop && !work.Reserve:
 		return errors.New("nothing can make a program drop a job: leave overrun out")
@@ -126,7 +126,7 @@ func (c *Config) validateProgram(t *Task, work workloads.Program) error {
 	if work.Reserve {
 		t.Overrun = workloads.Drop
 	}
-	if err := program.Check(work); err != nil {
+	if err := program.Check(work); err != nil || work.PID != 0 {
 		return err
 	}
 	path := work.Command[0]

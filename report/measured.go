@@ -128,7 +128,7 @@ const (
 // MissCount counts the misses of one cause.
 type MissCount struct {
 	Cause  MissCause `json:"cause"`
-	Thread string    `json:"thread,omitempty"` // with MissForeign
+	Thread string    `json:"thread,omitempty"` // with MissForeign, and with MissBlocked the holder of a lock
 	Count  int64     `json:"count"`
 }
 

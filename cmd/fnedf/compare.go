@@ -13,6 +13,7 @@ import (
 
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/render/screen"
 	"github.com/fnedf/fnedf/internal/render/summary"
@@ -83,6 +84,9 @@ func (c *compareCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	if c.policies == nil && !slices.ContainsFunc(in.Tasks, func(t fnedf.Task) bool { return kind.Of(t.Work).WakesItself() }) {
+		policies = slices.DeleteFunc(policies, func(p planner.Policy) bool { return p == fnedf.AsIs }) // nothing would run by itself
+	}
 	status := newStatus(cmd.ErrOrStderr(), in.Notes)
 	defer status.clear()
 	results, failure := tryEach(cmd.Context(), policies, prepare(cmd, in), status)
@@ -148,7 +152,7 @@ func (c *compareCommand) measure(cmd *cobra.Command, in input) trial {
 			return nil, err
 		}
 		result, err := fnedf.Run(ctx, in.Tasks, options)
-		if result != nil {
+		if result != nil && policy != fnedf.AsIs { // that has all CPUs
 			// Left to their defaults, policies could get different CPUs.
 			options.CPUs = affinity.Of(result.CPUs...)
 			if unfair := fairOn(policy, options.CPUs); unfair != nil {

@@ -45,7 +45,7 @@ func (f *planFlags) registerPolicy(cmd *cobra.Command, more ...planner.Policy) {
 
 // kernelPolicies are the baselines, which only a real run has.
 func kernelPolicies() []planner.Policy {
-	return []planner.Policy{fnedf.SchedDeadline, fnedf.SchedFIFO, fnedf.SchedOther}
+	return []planner.Policy{fnedf.SchedDeadline, fnedf.SchedFIFO, fnedf.SchedOther, fnedf.AsIs}
 }
 
 func describePolicies(policies []planner.Policy) string {
@@ -53,6 +53,7 @@ func describePolicies(policies []planner.Policy) string {
 		fnedf.SchedDeadline: "the kernel's SCHED_DEADLINE",
 		fnedf.SchedFIFO:     "the kernel's SCHED_FIFO, with rate-monotonic priorities",
 		fnedf.SchedOther:    "the kernel's ordinary scheduler",
+		fnedf.AsIs:          "the policies and CPUs that programs set for themselves; it only measures",
 	}
 	var text strings.Builder
 	for _, policy := range policies {
@@ -84,6 +85,7 @@ func (f *planFlags) policyFor(in input) planner.Policy {
 func (f *planFlags) runOptions(in input) fnedf.RunOptions {
 	return fnedf.RunOptions{
 		Policy: f.policyFor(in), Layout: planner.Layout(f.layout), Tick: f.tick, Scale: f.scale, Overhead: f.overhead, Margin: f.margin,
+		AdoptAny: in.Trusted(),
 	}
 }
 

@@ -16,6 +16,7 @@ import (
 
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/taskerr"
@@ -29,6 +30,7 @@ const profileMargin = 20
 type profileCommand struct {
 	input    inputFlags
 	cpu      affinity.Set
+	pids     []int
 	jobs     int
 	duration time.Duration
 	json     bool
@@ -47,21 +49,26 @@ type taskProfile struct {
 func newProfileCommand() *cobra.Command {
 	c := profileCommand{jobs: 200, duration: 5 * time.Second}
 	cmd := &cobra.Command{
-		Use:   "profile {FILE | -- COMMAND...}",
-		Short: "Find the WCETs of tasks, or the task file for a program",
+		Use:   "profile {FILE | --pid N | -- COMMAND...}",
+		Short: "Find the WCETs of tasks, or the task file for an application",
 		Long: `Run each task in FILE alone on one CPU, show the CPU time of its jobs, and suggest
 a WCET. The WCETs in FILE need only be guesses. Jobs of a long period are released
 sooner, to save time, unless a program wakes itself. Programs that FILE names are
 started, and an event task needs its usual requests meanwhile.
 
-With a COMMAND after --, watch that unmodified program instead, and print its task
-file: the thread that recurs, whether on a timer or on events, its period or least
-gap, and its WCET. That needs eBPF.`,
+With a COMMAND after --, or with --pid, watch that unmodified application as it is,
+and print its task file: each thread that recurs, whether on a timer or on events,
+its period or least gap, its WCET, and how late it is now. That needs eBPF.`,
 		Example: `  sudo fnedf profile tasks.yaml --jobs 1000 --duration 1m
-  sudo fnedf profile -- ./control --rate 100 > tasks.yaml`,
+  sudo fnedf profile -- ./control --rate 100 > tasks.yaml
+  sudo fnedf profile --pid $(pidof control) > tasks.yaml`,
 		Args: func(cmd *cobra.Command, args []string) error {
-			if dash := cmd.ArgsLenAtDash(); len(args) == 0 || dash != 0 && len(args) > 1 {
-				return errors.New("give one FILE, or -- and a COMMAND")
+			oneSubject := len(args) == 1 || len(args) > 1 && cmd.ArgsLenAtDash() == 0
+			if len(c.pids) > 0 {
+				oneSubject = len(args) == 0
+			}
+			if !oneSubject {
+				return errors.New("give one FILE, or --pid, or -- and a COMMAND")
 			}
 			return nil
 		},
@@ -70,6 +77,7 @@ gap, and its WCET. That needs eBPF.`,
 	c.input.register(cmd)
 	flags := cmd.Flags()
 	flags.Var(parsed("cpu", &c.cpu, parseCPU), "cpu", "the CPU to run on (default: as for run)")
+	flags.IntSliceVar(&c.pids, "pid", nil, "watch this running process and its children, and change nothing; may be repeated")
 	flags.Var(positiveCount(&c.jobs), "jobs", "how many jobs of each task to run (default: 200)")
 	flags.Var(positiveDuration(&c.duration), "duration", "the most time to spend on each task (default: 5s)")
 	flags.BoolVar(&c.json, "json", false, "print the profiles as JSON")
@@ -77,7 +85,7 @@ gap, and its WCET. That needs eBPF.`,
 }
 
 func (c *profileCommand) run(cmd *cobra.Command, args []string) error {
-	if cmd.ArgsLenAtDash() == 0 && !isTaskFile(args) {
+	if len(c.pids) > 0 || cmd.ArgsLenAtDash() == 0 && !isTaskFile(args) {
 		return c.watch(cmd, args)
 	}
 	in, err := c.input.readToRun(cmd.Context(), args, 1)
@@ -167,7 +175,9 @@ func (c *profileCommand) measure(ctx context.Context, task fnedf.Task, options f
 // is left for the kernel's real-time limit, and a quarter where a reserve adds to the cost.
 func alone(task fnedf.Task, traits kind.Kind) (_ fnedf.Task, overhead time.Duration) {
 	const roomy = 20 * time.Millisecond
-	task.Deadline, task.Offset, task.Sporadic, task.Overrun = 0, 0, nil, workloads.Continue
+	task.Deadline, task.Offset, task.Blocking = 0, 0, 0
+	task.Sporadic = nil
+	task.Overrun = workloads.Continue
 	switch {
 	case traits.Phased: // the period is the program's own
 		task.WCET = task.Period * 4 / 5
@@ -199,11 +209,17 @@ func secondDigit(d time.Duration) time.Duration {
 
 // isTaskFile keeps "profile -- FILE" working, for a name that begins with a dash.
 func isTaskFile(args []string) bool {
-	if _, err := exec.LookPath(args[0]); err == nil || len(args) > 1 {
+	if findCommand(args[0]) == nil || len(args) > 1 {
 		return false
 	}
-	_, err := os.Stat(args[0])
+	_, err := caller.Get(func() (os.FileInfo, error) { return os.Stat(args[0]) })
 	return err == nil || args[0] == "-"
+}
+
+// findCommand looks with the caller's rights, so that it tells nothing of a folder that is closed to them.
+func findCommand(name string) error {
+	_, err := caller.Get(func() (string, error) { return exec.LookPath(name) })
+	return err
 }
 
 type profileJSON struct {

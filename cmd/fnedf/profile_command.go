@@ -1,21 +1,20 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fnedf/fnedf"
-	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
-	"github.com/fnedf/fnedf/internal/measure/stats"
 	"github.com/fnedf/fnedf/internal/measure/watch"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/taskfile"
@@ -23,25 +22,10 @@ import (
 	"github.com/fnedf/fnedf/workloads"
 )
 
-// mostThreads is how many of a program's recurring threads are described.
+// mostThreads is how many recurring threads are described, of a program that is one task.
 const mostThreads = 12
 
-// threadProfile is what one recurring thread of a watched program did.
-type threadProfile struct {
-	Name   string          `json:"name"`
-	Thread string          `json:"thread,omitempty"` // if it is the task alone
-	Mode   workloads.Wakes `json:"mode"`
-	// Period is a timer's period, or the least gap between events, but for the rare ones.
-	Period    time.Duration        `json:"period_ns"`
-	Execution *report.Distribution `json:"execution_ns"` // with the waits on the way
-	Blocked   *report.Distribution `json:"blocked_ns"`   // those waits, of the jobs that had any
-	Suggested time.Duration        `json:"suggested_wcet_ns"`
-	found     rhythm.Profile
-}
-
-func (p threadProfile) onDemand() bool { return kind.Named(kind.Name(p.Mode)).OnDemand }
-
-// commandProfileJSON is what --json prints of a watched program.
+// commandProfileJSON is what --json prints of a watched application.
 type commandProfileJSON struct {
 	Format int             `json:"format"`
 	Tasks  []threadProfile `json:"tasks"`
@@ -49,114 +33,162 @@ type commandProfileJSON struct {
 	File   string          `json:"file"`
 }
 
-// watch runs a command as it is, and prints its task file.
+// draft is a task file in the making.
+type draft struct {
+	tasks  []*fitting
+	others []threadProfile // recurring threads that are no task
+	notes  []string
+}
+
+// watch follows a command or running processes as they are, and prints their task file.
 func (c *profileCommand) watch(cmd *cobra.Command, command []string) error {
-	if cmd.Flags().Changed("jobs") {
-		return usagef("--jobs is for a FILE: --duration says how long to watch a COMMAND")
+	works, err := c.subjects(cmd, command)
+	if err != nil {
+		return err
 	}
-	if _, err := exec.LookPath(command[0]); err != nil {
-		return usagef("%w: name an executable after --, with each argument as a word of its own", err)
+	tell := newStatus(cmd.ErrOrStderr(), nil).notes
+	tell(fmt.Sprintf("Watching it for %s. If it waits for requests, send it some now.", textfmt.Duration(c.duration)))
+	records, err := watch.Record(cmd.Context(), works, c.cpu, c.duration)
+	if err != nil {
+		return err
+	}
+	var d draft
+	for i, record := range records {
+		if err := d.addProgram(works[i], record); err != nil {
+			return err
+		}
+	}
+	if slices.ContainsFunc(d.tasks, func(f *fitting) bool { return f.seen.found.Crowded() && !f.seen.found.Exact() }) {
+		tell("Its jobs waited long for a CPU, which hides a phase and makes them look longer: profile it on a quieter machine.")
+	}
+	verdict, err := makeFit(context.WithoutCancel(cmd.Context()), d.tasks, records[0].CPUs)
+	if err != nil {
+		return err
+	}
+	return d.print(cmd.OutOrStdout(), verdict, c.json)
+}
+
+// subjects returns the programs to watch.
+func (c *profileCommand) subjects(cmd *cobra.Command, command []string) (works []workloads.Program, err error) {
+	switch {
+	case cmd.Flags().Changed("jobs"):
+		return nil, usagef("--jobs is for a FILE: --duration says how long to watch an application")
+	case len(c.pids) > 0 && c.cpu.Len() > 0:
+		return nil, usagef("--pid changes nothing of a process: leave --cpu out")
+	case slices.ContainsFunc(c.pids, func(pid int) bool { return pid < 1 }):
+		return nil, usagef("--pid needs the id of a process, which is 1 or more")
+	}
+	for _, pid := range c.pids {
+		works = append(works, workloads.Program{PID: pid, Wakes: workloads.OnEvent})
+	}
+	if works != nil {
+		return works, nil
+	}
+	if err := findCommand(command[0]); err != nil {
+		return nil, usagef("%w: name an executable after --, with each argument as a word of its own", err)
 	}
 	dir, err := os.Getwd()
-	if err != nil {
-		return err
+	return []workloads.Program{{Command: command, Dir: dir, Wakes: workloads.OnEvent}}, err
+}
+
+// addProgram makes a task of each of the program's recurring threads, or one of them all if they serve one loop.
+func (d *draft) addProgram(work workloads.Program, record watch.Recording) error {
+	name := record.Name
+	if work.PID == 0 {
+		name = filepath.Base(work.Command[0])
 	}
-	work := workloads.Program{Command: command, Dir: dir, Wakes: workloads.OnEvent}
-	newStatus(cmd.ErrOrStderr(), nil).notes(fmt.Sprintf("Watching %s for %s. If it waits for requests, send it some now.",
-		textfmt.Fit(command[0], 40), textfmt.Duration(c.duration)))
-	record, err := watch.Record(cmd.Context(), work, c.cpu, c.duration)
-	if err != nil {
-		return err
-	}
-	var threads []threadProfile
-	for _, found := range rhythm.Profiles(record.Events, mostThreads) {
-		threads = append(threads, describeThread(found))
-	}
-	switch {
-	case len(threads) == 0 && record.Ending != "":
-		return fmt.Errorf("%s, before any of its threads had recurred: it must stay in the foreground, and loop", record.Ending)
-	case len(threads) == 0:
-		return fmt.Errorf("no thread of it kept waking and sleeping in %s: give it a longer --duration, or requests to serve. "+
-			"A program that never sleeps, as when its work outlasts its period, needs less to do or mode: reserve", textfmt.Duration(record.Length))
-	}
-	work.Wakes, work.Thread = threads[0].Mode, threads[0].Thread
-	task := fnedf.Task{Name: filepath.Base(command[0]), WCET: threads[0].Suggested, Period: threads[0].Period, Work: work}
-	if threads[0].found.Crowded() {
-		newStatus(cmd.ErrOrStderr(), nil).notes("Its jobs waited long for a CPU, which hides a phase and makes them look longer: profile it on a quieter machine.")
-	}
-	remarks, err := makeFit(context.WithoutCancel(cmd.Context()), &task, threads[0])
-	if err != nil {
-		return err
-	}
-	for _, other := range threads[0].found.Uncovered {
-		remarks = append(remarks, fmt.Sprintf("Thread %q %s.", other.Name, watch.Describe(other)))
+	whole := rhythm.Whole(record.Events)
+	if work.PID != 0 || whole.Tasks != nil {
+		work.Name = d.unused(cmp.Or(name, "program"), func(f *fitting) string { return f.task.Work.(workloads.Program).Name })
 	}
 	if record.Ending != "" {
-		remarks = append(remarks, fmt.Sprintf("After %s %s. In a run, that is a failure.", textfmt.Duration(record.Length), record.Ending))
+		d.notes = append(d.notes, fmt.Sprintf("After %s %s. In a run, that is a failure.", textfmt.Duration(record.Length), record.Ending))
 	}
-	file, _, err := taskfile.Encode(taskfile.File{Tasks: []fnedf.Task{task}}, taskfile.YAML, "")
+	if whole.Tasks == nil {
+		return d.addLoop(name, work, record)
+	}
+	for _, found := range whole.Tasks {
+		d.addTask(strings.TrimRight(found.Name, "*-_ "), work, found)
+	}
+	for _, thread := range whole.Restless {
+		d.notes = append(d.notes, fmt.Sprintf("Thread %q works, but sleeps too seldom for its jobs to be seen. It is no task, and a run will not vouch for it.", thread))
+	}
+	for _, thread := range whole.LeftOut {
+		d.notes = append(d.notes, fmt.Sprintf("Thread %q recurs too, but does next to nothing, and is no task.", thread))
+	}
+	return nil
+}
+
+func (d *draft) addLoop(name string, work workloads.Program, record watch.Recording) error {
+	found := rhythm.Profiles(record.Events, mostThreads)
+	subject := "it"
+	if work.PID != 0 {
+		subject = fmt.Sprintf("process %d", work.PID)
+	}
+	switch {
+	case len(found) == 0 && record.Ending != "":
+		return errors.New(record.Ending + ", before any of its threads had recurred: it must stay in the foreground, and loop")
+	case len(found) == 0:
+		return fmt.Errorf("no thread of %s kept waking and sleeping in %s: give it a longer --duration, or requests to serve. "+
+			"A program that never sleeps, as when its work outlasts its period, needs less to do or mode: reserve", subject, textfmt.Duration(record.Length))
+	}
+	d.addTask(name, work, found[0])
+	for _, other := range found[1:] {
+		d.others = append(d.others, describeThread(other))
+	}
+	for _, other := range found[0].Uncovered {
+		d.notes = append(d.notes, fmt.Sprintf("Thread %q %s.", other.Name, watch.Describe(other)))
+	}
+	return nil
+}
+
+func (d *draft) addTask(name string, work workloads.Program, found rhythm.Profile) {
+	seen := describeThread(found)
+	work.Wakes, work.Thread, work.Nth = seen.Mode, seen.Thread, found.Nth
+	name = d.unused(cmp.Or(strings.TrimSpace(textfmt.Text(name)), "task"), func(f *fitting) string { return f.task.Name })
+	d.tasks = append(d.tasks, newFitting(name, work, seen))
+}
+
+// unused returns the name, with a number if some task has that one already.
+func (d *draft) unused(name string, of func(*fitting) string) string {
+	free := name
+	for number := 2; slices.ContainsFunc(d.tasks, func(f *fitting) bool { return of(f) == free }); number++ {
+		free = fmt.Sprintf("%s-%d", name, number)
+	}
+	return free
+}
+
+func (d *draft) print(out io.Writer, verdict string, asJSON bool) error {
+	file := taskfile.File{}
+	var remarks []string
+	var threads []threadProfile
+	for _, f := range d.tasks {
+		f.seen.judge(f.task.Period)
+		threads = append(threads, f.seen)
+		file.Tasks = append(file.Tasks, f.task)
+		file.Comments = append(file.Comments, strings.Join(slices.Concat(f.seen.comment(), []string{f.seen.lateness()}, f.describe()), "\n"))
+		remarks = append(remarks, f.describe()...)
+	}
+	notes := append([]string{verdict}, d.notes...)
+	if slices.ContainsFunc(file.Tasks, func(t fnedf.Task) bool { return t.Work.(workloads.Program).Wakes == workloads.OnEvent }) {
+		notes = append(notes, "An event task's deadline is its period, unless you add a shorter one. A longer period allows a longer deadline, which costs less.")
+	}
+	text, _, err := taskfile.Encode(file, taskfile.YAML, "")
 	if err != nil {
 		return err
 	}
-	if c.json {
-		return printJSON(cmd.OutOrStdout(), commandProfileJSON{report.Format, threads, remarks, string(file)})
+	if asJSON {
+		return printJSON(out, commandProfileJSON{report.Format, append(threads, d.others...), append(remarks, notes...), string(text)})
 	}
-	return printTaskFile(cmd.OutOrStdout(), threads, remarks, file)
-}
-
-func describeThread(found rhythm.Profile) threadProfile {
-	var execution, blocked stats.Histogram
-	demands := found.Demands()
-	for i, job := range found.Jobs {
-		execution.Add(demands[i])
-		if job.Blocked > 0 {
-			blocked.Add(job.Blocked)
+	for _, other := range d.others {
+		if d.tasks[0].seen.found.Alone { // or else they are part of the task
+			notes = append(notes, other.comment()...)
 		}
 	}
-	p := threadProfile{
-		Name: found.Name, Mode: workloads.OnEvent, Period: found.Rhythm.Period, found: found,
-		Execution: execution.Summary(), Blocked: blocked.Summary(), Suggested: suggestWCET(longestUsual(demands)),
+	var heading strings.Builder
+	for _, line := range notes {
+		heading.WriteString("# " + textfmt.Text(line) + "\n")
 	}
-	if found.Alone {
-		p.Thread = found.Name
-	}
-	if found.Timer() {
-		p.Mode = workloads.OnTimer
-	} else {
-		p.Period = twoDigits(shortestUsual(found.Gaps()))
-	}
-	return p
-}
-
-func printTaskFile(out io.Writer, threads []threadProfile, remarks []string, file []byte) error {
-	var lines []string
-	for i, t := range threads {
-		wakes := "on a timer, every " + t.Period.String()
-		switch {
-		case t.found.Rhythm.Kind == rhythm.Drifting:
-			wakes = "after a fixed sleep, and so drifts: at least " + textfmt.Duration(t.Period) + " apart"
-		case t.onDemand() && t.found.Rhythm.Timer:
-			wakes = "on a timer, but at no fixed phase: at least " + textfmt.Duration(t.Period) + " apart"
-		case t.onDemand():
-			wakes = "on events, at least " + textfmt.Duration(t.Period) + " apart"
-		case t.found.Rhythm.Kind == rhythm.Coarse:
-			wakes += ", but up to " + textfmt.Duration(t.found.Rhythm.Jitter()) + " late, which its jobs include"
-		}
-		role := ""
-		if i == 0 && len(threads) > 1 {
-			role = ", the task,"
-		}
-		lines = append(lines, fmt.Sprintf("Thread %q%s wakes %s.", t.Name, role, wakes),
-			fmt.Sprintf("  %s took %s at p50, %s at p99 and %s at most.", textfmt.Plural(t.Execution.Count, "job"),
-				textfmt.Duration(t.Execution.P50), textfmt.Duration(t.Execution.P99), textfmt.Duration(t.Execution.Max)))
-		if t.Blocked != nil {
-			lines = append(lines, fmt.Sprintf("  That counts waits on the way, in %s, of up to %s.", textfmt.Plural(t.Blocked.Count, "job"), textfmt.Duration(t.Blocked.Max)))
-		}
-	}
-	var text strings.Builder
-	for _, line := range append(lines, remarks...) {
-		text.WriteString("# " + textfmt.Text(line) + "\n")
-	}
-	_, err := io.WriteString(out, text.String()+string(file))
+	_, err = io.WriteString(out, heading.String()+string(text))
 	return err
 }

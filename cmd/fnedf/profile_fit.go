@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/workloads"
 )
 
 const (
@@ -43,70 +45,128 @@ func twoDigits(d time.Duration) time.Duration {
 	return max(time.Microsecond, d.Truncate(secondDigit(d)))
 }
 
-// fitting is a task on its way to one that a run admits on one CPU.
+// fitting is a task on its way to one that a run admits.
 type fitting struct {
-	task    *fnedf.Task
-	share   float64 // of a CPU, that a plan holds for it
-	refusal error
+	task  fnedf.Task
+	seen  threadProfile
+	share float64 // of a CPU, that a plan holds for it
+
+	needed  time.Duration // the least WCET that does no harm
+	meanGap time.Duration // beyond which a reserve would no longer keep up with the events
 }
 
-func (f *fitting) try(ctx context.Context) {
-	result, err := fnedf.Simulate(ctx, []fnedf.Task{*f.task}, fnedf.SimulateOptions{CPUs: 1, AsRun: true, Horizon: 1})
-	f.refusal = err
-	if err != nil {
-		return
+func newFitting(name string, work workloads.Program, seen threadProfile) *fitting {
+	jobs, demands := seen.found.Jobs, slices.Sorted(slices.Values(seen.found.Demands()))
+	f := &fitting{
+		task: fnedf.Task{Name: name, WCET: seen.Suggested, Period: seen.Period, Work: work}, seen: seen,
+		needed:  max(1, demands[len(demands)-1-len(demands)/overrunShare]),
+		meanGap: twoDigits((jobs[len(jobs)-1].Release - jobs[0].Release) / time.Duration(len(jobs)-1)),
 	}
-	planned := result.Tasks[0]
-	f.share = float64(planned.Budget) / float64(planned.Period)
-	if planned.Reserve != nil {
-		f.share = planned.Reserve.Share
+	if waits := seen.found.LockWaits(); waits != nil {
+		f.task.Blocking = suggestWCET(longestUsual(waits))
 	}
+	return f
 }
 
-// makeFit changes the task until a run would admit it on one CPU. It says what it
-// changed, what the task costs and which jobs it leaves out, or else why nothing fits.
-func makeFit(ctx context.Context, task *fnedf.Task, seen threadProfile) (remarks []string, err error) {
-	f, jobs := fitting{task: task}, seen.found.Jobs
-	f.try(ctx)
-	// Beyond the mean gap, a reserve would no longer keep up with the events.
-	meanGap := twoDigits((jobs[len(jobs)-1].Release - jobs[0].Release) / time.Duration(len(jobs)-1))
-	for seen.onDemand() && task.Period < meanGap && (f.refusal != nil || f.share > dearReserve) {
-		task.Period = min(meanGap, twoDigits(task.Period+max(task.Period/4, time.Microsecond)))
-		f.try(ctx)
-	}
-	demands := slices.Sorted(slices.Values(seen.found.Demands()))
-	needed := max(1, demands[len(demands)-1-len(demands)/overrunShare])
-	for f.refusal != nil && task.WCET-secondDigit(task.WCET) >= needed {
+func (f *fitting) mayLengthen() bool { return f.seen.onDemand() && f.task.Period < f.meanGap }
+
+func (f *fitting) mayShrink() bool {
+	return f.mayLengthen() || f.task.Blocking > 0 || f.task.WCET-secondDigit(f.task.WCET) >= f.needed
+}
+
+// shrink makes the task a little cheaper, in the way that does least harm.
+func (f *fitting) shrink() {
+	switch task := &f.task; {
+	case f.mayLengthen():
+		task.Period = min(f.meanGap, twoDigits(task.Period+max(task.Period/4, time.Microsecond)))
+	case task.Blocking > 0:
+		task.Blocking = (task.Blocking / 2).Truncate(10 * time.Microsecond)
+	default:
 		task.WCET -= secondDigit(task.WCET)
-		f.try(ctx)
 	}
-	if errors.Is(f.refusal, planner.ErrInadmissible) || errors.Is(f.refusal, planner.ErrInvalid) {
-		return nil, fmt.Errorf("no task fits thread %q: its jobs need %s every %s, which is more than one CPU can guarantee. "+
-			"Give it less to do or a longer period, or use mode: reserve, which gives it a share of a CPU and no deadline",
-			seen.Name, textfmt.Duration(needed), textfmt.Duration(task.Period))
-	} else if f.refusal != nil {
-		return nil, f.refusal
-	}
-	return f.describe(seen), nil
 }
 
-func (f *fitting) describe(seen threadProfile) []string {
-	task, demands := f.task, seen.found.Demands()
+// admit plans the tasks as a run would, on the given CPUs or else on the fewest. It returns how many those are.
+func admit(ctx context.Context, fittings []*fitting, cpus int) (int, error) {
+	var tasks []fnedf.Task
+	for _, f := range fittings {
+		tasks = append(tasks, f.task)
+	}
+	result, err := fnedf.Simulate(ctx, tasks, fnedf.SimulateOptions{CPUs: cpus, AsRun: true, Horizon: 1})
+	if err != nil {
+		return 0, err
+	}
+	for i, planned := range result.Tasks {
+		fittings[i].share = float64(planned.Budget) / float64(planned.Period)
+		if planned.Reserve != nil {
+			fittings[i].share = planned.Reserve.Share
+		}
+	}
+	return len(result.CPUs), nil
+}
+
+func unfit(err error) bool {
+	return errors.Is(err, planner.ErrInadmissible) || errors.Is(err, planner.ErrInvalid)
+}
+
+// fitAlone changes the task until a run would admit it on one CPU.
+func (f *fitting) fitAlone(ctx context.Context) error {
+	for ; ; f.shrink() {
+		_, err := admit(ctx, []*fitting{f}, 1)
+		dear := f.share > dearReserve && f.mayLengthen()
+		switch {
+		case !unfit(err) && (err != nil || !dear):
+			return err
+		case !f.mayShrink():
+			return fmt.Errorf("no task fits thread %q: its jobs need %s every %s, which is more than one CPU can guarantee. "+
+				"Give it less to do or a longer period, or use mode: reserve, which gives it a share of a CPU and no deadline",
+				f.seen.Name, textfmt.Duration(f.needed), textfmt.Duration(f.task.Period))
+		}
+	}
+}
+
+// makeFit changes the tasks until a run would admit them on the machine's CPUs. It says
+// what they cost, or else why nothing fits.
+func makeFit(ctx context.Context, fittings []*fitting, cpus int) (verdict string, err error) {
+	for _, f := range fittings {
+		if err := f.fitAlone(ctx); err != nil {
+			return "", err
+		}
+	}
+	for {
+		needed, err := admit(ctx, fittings, 0)
+		if err == nil && needed <= cpus {
+			return "A run admits this file, on " + textfmt.Plural(int64(needed), "CPU") + ".", nil
+		}
+		if err != nil && !unfit(err) {
+			return "", err
+		}
+		elastic := slices.DeleteFunc(slices.Clone(fittings), func(f *fitting) bool { return !f.mayShrink() })
+		if len(elastic) == 0 {
+			_, err = admit(ctx, fittings, cpus)
+			return "", fmt.Errorf("its threads do not fit this machine together, even with no margin: %w", err)
+		}
+		slices.MaxFunc(elastic, func(a, b *fitting) int { return cmp.Compare(a.share, b.share) }).shrink()
+	}
+}
+
+// describe says what was changed, which jobs the task leaves out and what it costs.
+func (f *fitting) describe() []string {
+	task, demands := f.task, f.seen.found.Demands()
 	remarks := []string{fmt.Sprintf("The WCET is a job of %s plus %d%%: an estimate, not a bound.", textfmt.Duration(longestUsual(demands)), profileMargin)}
-	if task.WCET < seen.Suggested {
-		remarks[0] = "The WCET is cut to the most that fits the period."
+	if task.WCET < f.seen.Suggested {
+		remarks[0] = "The WCET is cut to the most that fits."
 	}
 	if longer := slices.DeleteFunc(demands, func(d time.Duration) bool { return d <= task.WCET }); len(longer) > 0 {
 		remarks = append(remarks, fmt.Sprintf("It leaves out %s of up to %s, as a stall of the machine can cause. If the program itself makes such jobs, they will overrun.",
 			textfmt.Plural(int64(len(longer)), "job"), textfmt.Duration(slices.Max(longer))))
 	}
-	if !seen.onDemand() {
-		return append(remarks, fmt.Sprintf("A run admits it, and holds %.0f%% of a CPU for it.", 100*f.share))
+	if !f.seen.onDemand() {
+		return append(remarks, fmt.Sprintf("A run holds %.0f%% of a CPU for it.", 100*f.share))
 	}
-	if closer := slices.DeleteFunc(seen.found.Gaps(), func(gap time.Duration) bool { return gap >= task.Period }); len(closer) > 0 {
+	if closer := slices.DeleteFunc(f.seen.found.Gaps(), func(gap time.Duration) bool { return gap >= task.Period }); len(closer) > 0 {
 		remarks = append(remarks, fmt.Sprintf("The period leaves out %s of down to %s. Events that come so close may be late.",
 			textfmt.Plural(int64(len(closer)), "gap"), textfmt.Duration(slices.Min(closer))))
 	}
-	return append(remarks, fmt.Sprintf("A run admits it, and its reserve costs %.0f%% of a CPU.", 100*f.share),
-		"The deadline is the period, unless you add a shorter one. A longer period allows a longer deadline, which costs less.")
+	return append(remarks, fmt.Sprintf("Its reserve costs %.0f%% of a CPU.", 100*f.share))
 }

@@ -24,13 +24,14 @@ func fitScript(t *testing.T, timer bool, due, work func(job int) time.Duration) 
 		a.Now += work(job)
 	}
 	seen := describeThread(rhythm.Profiles(a.Events, 1)[0])
-	task = fnedf.Task{WCET: seen.Suggested, Period: seen.Period, Work: workloads.Program{Command: []string{"loop"}, Wakes: seen.Mode}}
-	remarks, err := makeFit(t.Context(), &task, seen)
+	f := newFitting("loop", workloads.Program{Command: []string{"loop"}, Wakes: seen.Mode}, seen)
+	_, err = makeFit(t.Context(), []*fitting{f}, 1)
+	task = f.task
 	if err == nil {
 		_, refusal := fnedf.Simulate(t.Context(), []fnedf.Task{task}, fnedf.SimulateOptions{CPUs: 1, AsRun: true})
 		require.NoError(t, refusal)
 	}
-	return task, strings.Join(remarks, "\n"), err
+	return task, strings.Join(f.describe(), "\n"), err
 }
 
 func everyTenMilliseconds(job int) time.Duration { return time.Duration(job) * 10 * time.Millisecond }
@@ -62,7 +63,7 @@ func TestOneSlowJobDoesNotMakeAReserveDear(t *testing.T) {
 	task, comments, err := fitScript(t, false, everyTenMilliseconds, jobsOf(time.Millisecond, 12*time.Millisecond, 200))
 	require.NoError(t, err)
 	assert.Equal(t, [2]time.Duration{1200 * time.Microsecond, 10 * time.Millisecond}, [2]time.Duration{task.WCET, task.Period})
-	assert.Regexp(t, `its reserve costs 1\d% of a CPU`, comments)
+	assert.Regexp(t, `Its reserve costs 1\d% of a CPU`, comments)
 }
 
 func TestEventsInPairsGetALongerPeriodRatherThanAWholeCPU(t *testing.T) {
@@ -71,7 +72,7 @@ func TestEventsInPairsGetALongerPeriodRatherThanAWholeCPU(t *testing.T) {
 	}
 	_, comments, err := fitScript(t, false, inPairs, jobsOf(time.Millisecond, time.Millisecond, 1))
 	require.NoError(t, err)
-	assert.Regexp(t, `its reserve costs [34]\d% of a CPU`, comments)
+	assert.Regexp(t, `Its reserve costs [34]\d% of a CPU`, comments)
 	assert.Contains(t, comments, "Events that come so close may be late")
 }
 

@@ -39,7 +39,7 @@ func TestProfileFindsCyclictestsPeriodBesideItsPollingThread(t *testing.T) {
 }
 
 func TestProfileFindsTheWorkOfAThreadForEachExpiry(t *testing.T) {
-	source := writeFile(t, "callback.c", `#include <signal.h>
+	program := rttest.Compile(t, "callback", `#include <signal.h>
 #include <time.h>
 #include <unistd.h>
 static void work(union sigval unused) {
@@ -53,11 +53,6 @@ int main(void) {
 	for (;;)
 		pause();
 }`)
-	_, err := exec.LookPath("cc")
-	rttest.Need(t, "cc", err)
-	program := filepath.Join(t.TempDir(), "callback")
-	output, err := exec.CommandContext(t.Context(), "cc", "-o", program, source, "-lrt").CombinedOutput()
-	require.NoError(t, err, "%s", output)
 	thread, result := profileAndRun(t, program)
 	require.Equal(t, workloads.OnTimer, thread.Mode)
 	require.Equal(t, 50*time.Millisecond, thread.Period)

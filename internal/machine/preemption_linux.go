@@ -65,7 +65,12 @@ func (p preemption) check() Check {
 		check.Remedy = "boot with preempt=full, or a PREEMPT_RT kernel"
 	}
 	switch p.model {
-	case "PREEMPT_RT", "PREEMPT", "PREEMPT_LAZY", "full", "lazy":
+	case "PREEMPT_RT":
+		return Check{
+			Name: check.Name, Status: OK, Remedy: "for those, raise the threads ktimers/N and irq_work/N above 42, with chrt -f -p 45",
+			Detail: "PREEMPT_RT. Its threads for timerfds, POSIX timers and news of a program's new threads have priority 1 by default, and then wait for the end of any turn",
+		}
+	case "PREEMPT", "PREEMPT_LAZY", "full", "lazy":
 		return Check{Name: check.Name, Status: OK, Detail: p.model}
 	case "":
 		check.Status, check.Detail = Unknown, "the kernel names no model, so it is probably not preemptible"

@@ -307,7 +307,7 @@ func (d *document) readSettings() (err error) {
 		d.doubtDuration(written)
 	}
 	if policy := d.settings[keyPolicy]; policy != nil && policy.Tag != "!!null" {
-		known := append(planner.Policies(), fnedf.SchedDeadline, fnedf.SchedFIFO, fnedf.SchedOther)
+		known := append(planner.Policies(), fnedf.SchedDeadline, fnedf.SchedFIFO, fnedf.SchedOther, fnedf.AsIs)
 		named := planner.Policy(strings.ReplaceAll(strings.ToLower(policy.Value), "_", "-"))
 		switch _, slip := closest(string(named), known); {
 		case slices.Contains(known, named):

@@ -2,8 +2,6 @@ package taskfile
 
 import (
 	"fmt"
-	"io/fs"
-	"os"
 	"slices"
 
 	"github.com/fnedf/fnedf"
@@ -49,11 +47,6 @@ func (f *File) checkTask(task fnedf.Task, underSudo bool) error {
 		if err := vouchForPaths(f.Dir, program); err != nil {
 			return fmt.Errorf("has a user or capabilities, so under sudo its folder and its command must be beyond your control, but %w: "+
 				"move them to a folder of root's, such as /opt; or, %s", err, caller.AsRoot)
-		}
-	default:
-		// Root's own look at it would tell the caller what a closed folder holds.
-		if _, err := caller.Get(func() (fs.FileInfo, error) { return os.Stat(program.Dir) }); err != nil {
-			return fmt.Errorf("cannot use its working folder: %w", err)
 		}
 	}
 	return nil

@@ -25,6 +25,7 @@ type job struct {
 	worked            time.Duration // cpuTime, less stalls that the kernel charged to it
 	workedInTime      time.Duration // of that, before the deadline
 	blocked           time.Duration
+	holder            string        // of a lock, if most of its waiting was for that
 	heldFor           time.Duration // how long after its release its task's previous job was still busy
 	cpus              cpuMask       // where it ran, or should have
 	behind            time.Duration // for how long before its release those CPUs had been behind the plan

@@ -106,6 +106,8 @@ func (t *task) explain(j *job) report.MissCount {
 	switch {
 	case j.failed:
 		return report.MissCount{Cause: report.MissFailed}
+	case j.holder != "" && j.cpuTime <= t.Budget:
+		return report.MissCount{Cause: report.MissBlocked, Thread: j.holder}
 	case t.overran(j):
 		return report.MissCount{Cause: report.MissOverrun}
 	case heldByMiss && t.lastMiss.Cause != report.MissOverrun:

@@ -130,6 +130,9 @@ func (t *wakeUps) closeOpen(seen sighting) {
 		j.finished = seen.Finished && seen.Finish <= t.config.Horizon
 		j.finish = seen.Finish
 		j.blocked = seen.Blocked + seen.Lag
+		if waited := seen.Finish - seen.Release - seen.CPUTime; seen.Locked > 0 && 2*seen.Locked >= waited {
+			j.holder = seen.Holder
+		}
 		j.heldFor = t.busyUntil - j.release
 		// A wake-up that comes long after its timer's expiry, with the thread asleep, was held up.
 		t.ledger.lose(everyCPU, max(j.release+seen.Lag, t.busyUntil), seen.Woke, stall)

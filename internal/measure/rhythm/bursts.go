@@ -8,17 +8,21 @@ import (
 
 // bursts finds the jobs of threads that wake on events, drift, poll or take turns. A job begins
 // when one of them wakes. It ends when all sleep, and the one that began it is not just blocked.
-// A poll is no job: a timer began it, and it found next to nothing to do.
+// A poll is no job: a timer began it, and it found next to nothing to do. Nor is a nudge: another
+// of the program's threads began it, and it was over in next to no time.
 type bursts struct {
 	Task
 	program *Program
 	deliver func(Job)
 
-	job    Job
-	open   bool
-	opener *Thread
-	cause  Wake // of the opener
-	asleep bool // since job.Finish
+	job     Job
+	open    bool
+	opener  *Thread
+	cause   Wake    // of the opener
+	asleep  bool    // since job.Finish
+	nudged  bool    // the opener, by another of the program's threads
+	nudges  history // the bursts that began so
+	sleeper *Thread // the last to fall asleep
 }
 
 func (f *bursts) members(yield func(*Thread) bool) {
@@ -49,7 +53,7 @@ func (f *bursts) Rest() (*Thread, uint64) {
 func (f *bursts) InHand(now time.Duration) (Job, bool) {
 	job := f.job
 	if f.asleep {
-		job.Blocked += max(0, now-job.Finish)
+		job.addWait(f.sleeper, now-job.Finish)
 	}
 	return f.onGrid(job, now).overdue(now), f.open
 }
@@ -86,9 +90,10 @@ func (f *bursts) wake(w waking) {
 	case !f.open && w.from == tracer.Slept:
 		f.job = Job{Release: max(w.Due, f.job.Release), Woke: w.now} // a late timer may have been set for before the last job
 		f.opener, f.cause = w.thread, w.Wake
+		f.nudged = w.by != nil
 		f.open, f.asleep = true, false
 	case f.open && f.asleep:
-		f.job.Blocked += max(0, w.Due-f.job.Finish)
+		f.job.addWait(w.thread, w.Due-f.job.Finish)
 		f.asleep = false
 	}
 }
@@ -102,9 +107,10 @@ func (f *bursts) sleep(t *Thread, now time.Duration) {
 		if member.state == tracer.Woke {
 			return
 		}
-		held = held || member.state == tracer.Held
+		held = held || member.state == tracer.Held || member.roused
 	}
 	f.asleep, f.job.Finish = true, now
+	f.sleeper = t
 	if !held && !f.blocked() {
 		f.stop(now)
 	}
@@ -132,7 +138,12 @@ func (f *bursts) stop(now time.Duration) {
 	job.Lost = f.Gone()
 	job.Finished = !job.Lost
 	f.open = false
-	if poll := f.cause.Timer && job.Finished && job.CPUTime < f.leastWork(); !poll {
+	if f.nudged {
+		f.nudges.add(&Wake{Work: job.CPUTime})
+	}
+	poll := f.cause.Timer && job.CPUTime < f.leastWork()
+	nudge := f.nudged && job.Finish-job.Release < f.nudges.leastWork()
+	if job.Lost || !poll && !nudge {
 		f.opener.account.opened++
 		f.deliver(job)
 	}

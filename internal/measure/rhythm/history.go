@@ -65,10 +65,13 @@ func (h *history) leastWork() time.Duration {
 // leastWork returns the CPU time below which a timer's wake-up is a poll: it found nothing to do.
 // Polls may be many and jobs few, so the usual job is the one that halves the work, not the count.
 func leastWork(wakes []Wake) time.Duration {
-	if len(wakes) < fewestJobs {
+	return leastOf(column(wakes, func(w Wake) time.Duration { return w.Work }))
+}
+
+func leastOf(works []time.Duration) time.Duration {
+	if len(works) < fewestJobs {
 		return 0
 	}
-	works := column(wakes, func(w Wake) time.Duration { return w.Work })
 	slices.Sort(works)
 	recurring := works[len(works)-fewestJobs] // anything longer may be start-up or a stall
 	var total, sum time.Duration

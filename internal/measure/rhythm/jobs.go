@@ -17,9 +17,31 @@ type Job struct {
 	Lost     bool // the task's threads ended in it, or there were none
 	CPUTime  time.Duration
 	Blocked  time.Duration // what it slept on the way
+	// Locked is the part of Blocked in which it waited for a priority-inheritance lock, last of all for Holder.
+	Locked time.Duration
+	Holder string
 	// Skipped periods began while it was at work, and got no job of their own.
 	Skipped int64
 	Period  time.Duration // of its grid, or 0
+}
+
+// Late returns how many deadlines the job cost: its own, and those of the periods that it skipped.
+func (j Job) Late(deadline time.Duration) (late int64) {
+	for k := range j.Skipped + 1 {
+		if j.Finish > j.Release+time.Duration(k)*j.Period+deadline {
+			late++
+		}
+	}
+	return late
+}
+
+// addWait counts a sleep of one of its threads.
+func (j *Job) addWait(t *Thread, length time.Duration) {
+	j.Blocked += max(0, length)
+	if t.holder != "" {
+		j.Locked += max(0, length)
+		j.Holder = t.holder
+	}
 }
 
 // overdue returns a job that is not over, as it stands now.
@@ -39,9 +61,6 @@ type Task struct {
 	// Members tells which threads are the task's. Without it, all are.
 	Members func(*Thread) bool
 }
-
-// Only returns the Members of a task that is one thread.
-func Only(one *Thread) func(*Thread) bool { return func(t *Thread) bool { return t == one } }
 
 func (k Task) has(t *Thread) bool { return k.Members == nil || k.Members(t) }
 

@@ -69,7 +69,7 @@ func (f *paced) InHand(now time.Duration) (Job, bool) {
 	case f.resting():
 		return f.finished(oldest), true
 	case f.asleep:
-		job.Blocked += max(0, now-job.Finish)
+		job.addWait(f.Lead, now-job.Finish)
 	}
 	return job.overdue(now), true
 }
@@ -132,7 +132,7 @@ func (f *paced) wake(w waking) {
 	case f.asleep && !f.aside:
 		f.napsAtRest = f.napsAtRest || fromRest && w.Timer
 		if f.crew[w.by] != j { // a wait for a helper is that one's CPU time
-			j.Blocked += max(0, w.Due-j.Finish)
+			j.addWait(f.Lead, w.Due-j.Finish)
 		}
 		f.asleep = false
 	}

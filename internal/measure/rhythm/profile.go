@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/measure/tracer"
+	"github.com/fnedf/fnedf/workloads"
 )
 
 // fewestJobs make a thread one that recurs.
@@ -15,7 +16,8 @@ const fewestJobs = 3
 // Profile is what one recurring thread would be as a task.
 type Profile struct {
 	Name string
-	// Alone says that the jobs are that thread's only. Those of the likeliest take in the
+	Nth  workloads.Ordinals // among the threads of that name, in an Application
+	// Alone says that the jobs are those of the threads that it names. Those of the likeliest take in the
 	// whole program if no name singles it out, if none need, or if others do its work.
 	Alone  bool
 	Rhythm Rhythm
@@ -23,10 +25,14 @@ type Profile struct {
 	// Uncovered is what a run of the likeliest would not vouch for.
 	Uncovered []Uncovered
 	thread    *Thread
+	members   []*Thread // if it is Alone
 }
 
 // Timer reports whether the thread keeps a fixed phase by itself.
 func (p Profile) Timer() bool { return p.Rhythm.OnGrid() && p.Rhythm.Timer }
+
+// Exact reports whether its timer shows its rhythm to the nanosecond, however long it waited for a CPU.
+func (p Profile) Exact() bool { return p.Rhythm.Kind == Exact }
 
 // Gaps returns the times between releases.
 func (p Profile) Gaps() []time.Duration {
@@ -37,15 +43,26 @@ func (p Profile) Gaps() []time.Duration {
 	return gaps
 }
 
-// Demands returns what each job needs a CPU held for: its CPU time and its waits.
+// Demands returns what each job needs a CPU held for: its CPU time and its waits, but those for a lock.
 func (p Profile) Demands() []time.Duration {
 	return column(p.Jobs, func(j Job) time.Duration {
+		needed := j.CPUTime + j.Blocked - j.Locked
 		// One that ran into other periods, but took under half of each, was kept from its CPU and has caught up with them.
-		if periods := time.Duration(1 + j.Skipped); j.Skipped > 0 && j.CPUTime+j.Blocked < periods*j.Period/2 {
-			return (j.CPUTime+j.Blocked)/periods + j.Lag
+		if periods := time.Duration(1 + j.Skipped); j.Skipped > 0 && needed < periods*j.Period/2 {
+			return needed/periods + j.Lag
 		}
-		return j.CPUTime + j.Blocked + j.Lag
+		return needed + j.Lag
 	})
+}
+
+// LockWaits returns how long each job waited for a lock, of those that did.
+func (p Profile) LockWaits() (waits []time.Duration) {
+	for _, job := range p.Jobs {
+		if job.Locked > 0 {
+			waits = append(waits, job.Locked)
+		}
+	}
+	return waits
 }
 
 // Crowded reports whether its jobs waited longer for a CPU than they had one, which distorts their rhythm.
@@ -70,7 +87,8 @@ func (p Profile) weight() (total time.Duration) {
 type recording struct {
 	events  []tracer.Event
 	program *Program
-	lasting []*Thread // the oldest first
+	lasting []*Thread                   // the oldest first
+	wakers  map[*Thread]map[*Thread]int // how often each thread was woken by each other one
 }
 
 // Profiles finds the recurring threads in all the events of one program, the
@@ -105,7 +123,7 @@ func (r recording) eachAlone(most int) (profiles []Profile) {
 	recurring := slices.DeleteFunc(slices.Clone(r.lasting), func(t *Thread) bool { return t.woken < fewestJobs })
 	slices.SortStableFunc(recurring, func(a, b *Thread) int { return cmp.Compare(b.CPUTime, a.CPUTime) })
 	for _, t := range recurring[:min(most, len(recurring))] {
-		p := Profile{Name: t.Name, Alone: true, Rhythm: t.Rhythm(0), thread: t}
+		p := Profile{Name: t.Name, Alone: true, Rhythm: t.Rhythm(0), thread: t, members: []*Thread{t}}
 		r.replay(&p)
 		if len(p.Jobs) >= fewestJobs {
 			profiles = append(profiles, p)
@@ -135,10 +153,11 @@ func (r recording) eachAlone(most int) (profiles []Profile) {
 // read takes as lasting the threads that lived for a quarter of the events' time.
 // That leaves out start-up, and children that come and go.
 func read(events []tracer.Event) recording {
-	r := recording{events: events, program: NewProgram()}
+	r := recording{events: events, program: NewProgram(), wakers: map[*Thread]map[*Thread]int{}}
 	for i := range events {
 		e := &events[i]
 		known := r.program.Thread(e.Next.ID)
+		r.countWaker(e, known)
 		r.program.Event(e)
 		switch t := r.program.Thread(e.Next.ID); {
 		case known == nil && t != nil && e.Time < events[0].Time+r.length()*3/4:
@@ -148,6 +167,18 @@ func read(events []tracer.Event) recording {
 		}
 	}
 	return r
+}
+
+func (r recording) countWaker(e *tracer.Event, t *Thread) {
+	waker := r.program.Thread(e.Wait.Waker)
+	wakes := e.Kind == tracer.Waiting && e.Wait.Step == tracer.Woke && t != nil && t.Asleep()
+	if !wakes || waker == nil || waker == t {
+		return
+	}
+	if r.wakers[t] == nil {
+		r.wakers[t] = map[*Thread]int{}
+	}
+	r.wakers[t][waker]++
 }
 
 func (r recording) length() time.Duration { return r.events[len(r.events)-1].Time - r.events[0].Time }
@@ -172,12 +203,19 @@ func (r recording) replay(p *Profile) {
 	for i := range r.events {
 		program.Event(&r.events[i])
 		t := program.Thread(known.ID)
-		if task.Lead != nil || t == nil || !t.Asleep() || t.site != p.Rhythm.Site && !p.Rhythm.Polls {
+		if task.Lead != nil || t == nil {
+			continue
+		}
+		rests := t.Asleep() && (t.site == p.Rhythm.Site || p.Rhythm.Polls)
+		behind := p.Exact() && t.timed > 0 && t.timerSite == p.Rhythm.Site // its timer has always expired already
+		if !rests && !behind {
 			continue
 		}
 		task.Lead, t.waits = t, maps.Clone(known.waits)
 		if p.Alone {
-			task.Members = Only(t)
+			task.Members = func(t *Thread) bool {
+				return slices.ContainsFunc(p.members, func(member *Thread) bool { return member.ID == t.ID })
+			}
 		}
 		finder = program.Follow(task, func(job Job) { p.Jobs = append(p.Jobs, job) })
 	}
@@ -189,6 +227,9 @@ func (r recording) replay(p *Profile) {
 	least := known.history.leastWork()
 	if !p.Alone {
 		least = r.program.causes.leastWork()
+	}
+	if least == 0 { // others of its program wake it, and so the work counts as theirs
+		least = leastOf(column(p.Jobs, func(j Job) time.Duration { return j.CPUTime }))
 	}
 	if first := slices.IndexFunc(p.Jobs, func(job Job) bool { return job.CPUTime >= least }); first > 0 && !task.paced() {
 		p.Jobs = p.Jobs[min(first+fewestJobs, len(p.Jobs)):]

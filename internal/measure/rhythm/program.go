@@ -24,8 +24,10 @@ func NewProgram() *Program {
 
 // Threads returns the living threads, the oldest first.
 func (p *Program) Threads() []*Thread {
-	return slices.SortedFunc(maps.Values(p.threads), func(a, b *Thread) int { return cmp.Compare(a.ID, b.ID) })
+	return slices.SortedFunc(maps.Values(p.threads), byAge)
 }
+
+func byAge(a, b *Thread) int { return cmp.Or(cmp.Compare(a.born, b.born), cmp.Compare(a.ID, b.ID)) }
 
 // Thread returns the living thread with the given id, or nil.
 func (p *Program) Thread(id int32) *Thread { return p.threads[id] }
@@ -78,7 +80,11 @@ func (p *Program) mustBeAwake(t *Thread, at time.Duration) {
 		return
 	}
 	at = max(at, t.since)
-	p.wake(t, Wake{Due: at, Site: t.site}, nil, at)
+	wake := Wake{Due: at, Site: t.site}
+	if t.alarm != 0 && t.alarm <= at {
+		wake.Due, wake.Timer = t.alarm, true
+	}
+	p.wake(t, wake, nil, at)
 }
 
 func (p *Program) step(e *tracer.Event) {
@@ -94,8 +100,15 @@ func (p *Program) step(e *tracer.Event) {
 			site = t.timerSite
 		}
 		p.wake(t, Wake{Due: e.Time - e.Wait.Delay, Site: site, Timer: e.Wait.Timer}, waker, e.Time)
+	case tracer.Roused:
+		t.roused = true
 	case tracer.Slept, tracer.Held, tracer.Ended:
 		t.state, t.since, t.site = e.Wait.Step, e.Time, e.Wait.Site
+		t.alarm = 0
+		if e.Wait.Timer {
+			t.alarm = e.Time - e.Wait.Delay
+		}
+		t.holder = holderName(e.Wait.Waker, waker)
 		t.Ended = e.Wait.Step == tracer.Ended
 		if t.Ended {
 			delete(p.threads, t.ID)
@@ -107,11 +120,21 @@ func (p *Program) step(e *tracer.Event) {
 	}
 }
 
+func holderName(id int32, known *Thread) string {
+	switch {
+	case id == 0:
+		return ""
+	case known == nil:
+		return "another program"
+	}
+	return known.Name
+}
+
 func (p *Program) add(e *tracer.Event, parent *Thread) *Thread {
 	if e.Wait.Step != tracer.Born { // it has changed its id in an exec, and seems busy for ever under the old one
 		maps.DeleteFunc(p.threads, func(_ int32, old *Thread) bool { return old.state == tracer.Woke && old.woken == 0 })
 	}
-	t := &Thread{ID: e.Next.ID, born: e.Time, state: tracer.Woke}
+	t := &Thread{ID: e.Next.ID, born: e.Time - e.Wait.Delay, state: tracer.Woke}
 	p.threads[t.ID] = t
 	if parent != nil {
 		t.cause = parent.cause
@@ -130,6 +153,7 @@ func (p *Program) wake(t *Thread, wake Wake, waker *Thread, now time.Duration) {
 		waker = nil
 	}
 	from := t.state
+	t.roused = false
 	if from == tracer.Woke {
 		p.chargeUpTo(t, now)
 		t.since = now

@@ -29,8 +29,11 @@ type Thread struct {
 	state     tracer.Step   // Slept, Held or Woke
 	since     time.Duration // when it fell asleep
 	site      uint64        // of its latest wait
+	alarm     time.Duration // what that wait's own timer is set for, or 0
+	holder    string        // of the lock that its latest wait was for, if any
 	timerSite uint64        // of the latest that a timer ended
 	waits     map[uint64]siteWaits
+	roused    bool // a wake-up is on its way
 	onCPU     bool
 	chargedTo time.Duration // while it is on a CPU
 	advance   time.Duration // what was charged of its present stay there

@@ -84,11 +84,16 @@ func (p *Program) Uncovered(span time.Duration) (found []Uncovered) {
 		}
 		ownLoop := p.firm(u.Rhythm)
 		u.Mixed = shares && ownLoop
-		longTurns := a.outside >= time.Duration(a.turns)*housekeepingTurn && u.Share >= rareShare
-		works := recurs && (longTurns || u.Share >= housekeepingShare)
-		if ownLoop || works || u.Share >= busyShare {
+		if ownLoop || works(a.outside, a.turns, span) || u.Share >= busyShare {
 			found = append(found, u)
 		}
 	}
 	return found
+}
+
+// works reports whether CPU time, used in so many turns of a span, recurs and is more than housekeeping.
+func works(used time.Duration, turns int, span time.Duration) bool {
+	share := float64(used) / float64(max(1, span))
+	longTurns := used >= time.Duration(turns)*housekeepingTurn && share >= rareShare
+	return turns >= fewestTurns && (longTurns || share >= housekeepingShare)
 }

@@ -13,12 +13,15 @@ typedef long long __s64;
 #include <bpf/bpf_core_read.h>
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+struct task_struct;
 struct rt_rq { int rt_throttled; };
 struct sched_rt_entity { struct rt_rq *rt_rq; };
 struct sched_entity { __u64 sum_exec_runtime; };
 struct sigpending { struct { unsigned long sig[1]; } signal; };
 struct signal_struct { struct sigpending shared_pending; };
 struct upid { int nr; };
+struct rt_mutex_base { struct task_struct *owner; };
+struct rt_mutex_waiter { struct rt_mutex_base *lock; };
 struct pid { unsigned int level; struct upid numbers[1]; };
 struct task_struct {
 	unsigned int __state, flags;
@@ -26,6 +29,9 @@ struct task_struct {
 	struct sigpending pending;
 	struct signal_struct *signal;
 	struct pid *thread_pid;
+	struct task_struct *group_leader;
+	__u64 start_time;
+	struct rt_mutex_waiter *pi_blocked_on;
 	int exit_state, prio, pid, tgid;
 	struct sched_entity se;
 	struct sched_rt_entity rt;

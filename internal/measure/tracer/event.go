@@ -8,6 +8,7 @@ package tracer
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"time"
 )
 
@@ -76,6 +77,15 @@ func (e *Event) OtherName() string {
 	return string(name)
 }
 
+// Families lists the programs that the event is about.
+func (e *Event) Families() []Role {
+	families := []Role{e.Next.Family, e.Prev.Family}
+	if e.Kind != Switch || families[0] == families[1] {
+		families = families[:1]
+	}
+	return slices.DeleteFunc(families, func(family Role) bool { return family < 0 })
+}
+
 // decode reads a struct event of sched.c.
 func (e *Event) decode(raw []byte) {
 	order := binary.NativeEndian
@@ -107,9 +117,10 @@ type Step uint8
 const (
 	Born  Step = iota
 	Slept      // until something wakes it
-	Held       // it left the CPU for a page, a disk, a lock of the kernel's or a stop
+	Held       // it left the CPU for a page, a disk, a stop, or a lock of the kernel's or with priority inheritance
 	Woke       // or found its timer expired, and never slept
 	Ended
+	Roused // another watched thread is waking it. Woke follows, perhaps after that one has gone to sleep
 )
 
 // Wait is the detail of a Waiting event.
@@ -119,12 +130,14 @@ type Wait struct {
 	// program counter on entering the kernel. It is 0 before Linux 5.15.
 	Site uint64
 	// Delay is how long before a Woke event its cause came: with Timer, the
-	// instant that the timer was set for.
+	// instant that the timer was set for. With Slept and Timer, it is negative if
+	// the sleep's own timer is still to come. With Born, it is the thread's age.
 	Delay   time.Duration
 	Timer   bool
 	LocalID int // the thread's id in the caller's PID namespace
 	// Waker is the thread that started it or woke it, or 0 for a timer. An interrupt
-	// counts as the thread that it interrupted.
+	// counts as the thread that it interrupted. With Held, it is the holder of a
+	// priority-inheritance lock, which needs Linux 5.15.
 	Waker int32
 }
 

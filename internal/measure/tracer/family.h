@@ -47,14 +47,14 @@ static __always_inline void family_switch(struct tag *prev, struct tag *next, __
 		usage->since = bpf_ktime_get_ns();
 }
 
-// Announces a thread by the id that it has in fnedf's PID namespace.
+// Announces a thread, and the one that started it, by their ids in fnedf's PID namespace.
 static __always_inline void family_birth(struct task_struct *task, struct tag *tag)
 {
 	__u32 index = tag->family;
 	void *ring = bpf_map_lookup_elem(&births, &index);
 	if (!ring)
 		return;
-	__u64 id = local_id(task, tag->level);
-	if (id)
-		bpf_ringbuf_output(ring, &id, sizeof id, 0);
+	__s32 ids[] = {local_id(task, tag->level), local_id((void *)bpf_get_current_task(), tag->level)};
+	if (ids[0])
+		bpf_ringbuf_output(ring, ids, sizeof ids, 0);
 }

@@ -12,7 +12,7 @@ import (
 const (
 	usageBytes     = 16       // a struct usage of family.h
 	birthRingBytes = 64 << 10 // a multiple of any page size
-	birthBytes     = 16       // a record's header, and an id
+	birthBytes     = 16       // a record's header, and two ids
 )
 
 // Usage is the CPU time of those of a program's threads that are one task's.
@@ -46,7 +46,7 @@ type Births struct {
 	births *birthRecords
 }
 
-type birthRecords [birthRingBytes / birthBytes]struct{ header, id detached.Word }
+type birthRecords [birthRingBytes / birthBytes]struct{ header, ids detached.Word }
 
 // Births follows the family from now on, until the tracer is closed.
 func (t *Tracer) Births(family Role) (*Births, error) {
@@ -63,20 +63,20 @@ func (t *Tracer) Births(family Role) (*Births, error) {
 //go:norace
 func (b *Births) Descriptor() int { return b.descriptor }
 
-// Next returns the id of a new thread in this process's PID namespace, or 0.
-// One thread at a time may call it.
+// Next returns the ids of a new thread and of the one that started it, in this process's
+// PID namespace, or else 0. One thread at a time may call it.
 //
 //go:nosplit
 //go:norace
-func (b *Births) Next() int {
+func (b *Births) Next() (id, parent int) {
 	at := b.consumed.Load()
 	record := &b.births[uint64(at)%birthRingBytes/birthBytes]
 	if at == b.produced.Load() || record.header.Load()&unix.BPF_RINGBUF_BUSY_BIT != 0 {
-		return 0
+		return 0, 0
 	}
-	id := int(record.id.Load())
+	ids := record.ids.Load()
 	b.consumed.Swap(at + birthBytes)
-	return id
+	return int(int32(ids)), int(ids >> 32)
 }
 
 // Count counts the births so far. While the ring is full, further ones go unannounced.

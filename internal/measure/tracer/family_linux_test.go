@@ -28,11 +28,12 @@ func TestAFamilyHasItsOwnBirthsAndItsChildrensTime(t *testing.T) {
 		return err
 	}))
 	var born []string
-	for id := family.Next(); id != 0; id = family.Next() {
+	for id, _ := family.Next(); id != 0; id, _ = family.Next() {
 		born = append(born, strconv.Itoa(id))
 	}
 	require.Subset(t, born, strings.Fields(string(ids)))
 	require.Greater(t, trace.Usage(300).CPUTime(), (command.ProcessState.UserTime()+command.ProcessState.SystemTime())/2)
-	require.Zero(t, other.Next())
+	count, _ := other.Count()
+	require.Zero(t, count)
 	require.Zero(t, trace.Usage(2).CPUTime())
 }

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/cilium/ebpf"
@@ -48,6 +49,7 @@ type Tracer struct {
 	reader   *ringbuf.Reader
 	closers  []io.Closer
 	usages   mapping
+	adopting sync.Mutex
 	skew     time.Duration // our clock less the kernel's, in a time namespace
 }
 
@@ -121,7 +123,7 @@ func (t *Tracer) load(object []byte, size func(map[string]*ebpf.MapSpec)) error 
 	for name, program := range loaded.Programs {
 		t.programs[name] = program
 		t.closers = append(t.closers, program)
-		if program.Type() == ebpf.Tracing && err == nil {
+		if spec.Programs[name].AttachType == ebpf.AttachTraceRawTp && err == nil {
 			err = t.attach(program)
 		}
 	}

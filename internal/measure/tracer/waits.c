@@ -8,6 +8,7 @@
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 struct hrtimer_clock_base { __s64 offset; };
 struct hrtimer { __s64 _softexpires; struct hrtimer_clock_base *base; };
+struct hrtimer_sleeper { struct task_struct *task; };
 struct pt_regs { unsigned long sp, ip, pc; };
 #pragma clang attribute pop
 enum bpf_func_id { BPF_FUNC_task_pt_regs = 175 };
@@ -17,7 +18,7 @@ enum { MAP_PERCPU_ARRAY = 6, MAP_ARRAY_OF_MAPS = 12, RB_FORCE_WAKEUP = 2 };
 enum { TASK_HELD = 2 | 4 | 8 | 0x1000 };
 
 // These mirror Step in event.go, and board in waits_linux.go.
-enum { BORN, SLEPT, HELD, WOKE, ENDED };
+enum { BORN, SLEPT, HELD, WOKE, ENDED, ROUSED };
 
 // A task has a board. A thread rests when it sleeps between jobs, and is busy otherwise.
 struct board {
@@ -41,8 +42,10 @@ struct waiter {
 	struct tag tag; // a copy, which outlives the thread's last switch
 	__u8 resting, by_timer;
 	__s32 waker; // the thread in whose context the wake-up under way was made
+	__s32 holder; // of the lock that it last waited for
 	__u64 cause; // the time of that wake-up
 	__u64 timer; // the last that woke it
+	__u64 armed; // the expiry of a timer that it has set for the sleep under way
 	__u64 unmet; // the expiry that it has since set that timer for
 };
 
@@ -75,6 +78,14 @@ struct {
 		__uint(max_entries, 4096);
 	});
 } bells SEC(".maps");
+
+// The processes that fnedf_adopt is to enrol, by their ids in fnedf's PID namespace, and their tags.
+struct {
+	__uint(type, MAP_HASH);
+	__uint(max_entries, 4096);
+	__type(key, __s32);
+	__type(value, struct tag);
+} adoptees SEC(".maps");
 
 // The timer whose function is running.
 struct {
@@ -114,6 +125,19 @@ static __always_inline __u64 site_of(struct task_struct *task)
 	return site;
 }
 
+// The thread that has the priority-inheritance lock for which this one waits, or 0.
+static __always_inline __s32 holder_for(struct task_struct *task)
+{
+	if (!bpf_core_type_exists(struct rt_mutex_base) || !bpf_core_field_exists(task->pi_blocked_on))
+		return 0;
+	struct rt_mutex_waiter *waiting = task->pi_blocked_on;
+	if (!waiting)
+		return 0;
+	// The lowest bit says that the lock has waiters.
+	struct task_struct *holder = (void *)((__u64)BPF_CORE_READ(waiting, lock, owner) & ~1ULL);
+	return holder ? BPF_CORE_READ(holder, pid) : 0;
+}
+
 static __always_inline void tell(__u8 step, struct task_struct *task, struct waiter *waiter, __u64 site)
 {
 	struct wait *wait = bpf_ringbuf_reserve(&events, sizeof *wait, 0);
@@ -133,8 +157,18 @@ static __always_inline void tell(__u8 step, struct task_struct *task, struct wai
 		wait->waker = waiter->by_timer ? 0 : waiter->waker;
 		waiter->cause = 0;
 	}
-	if (step == BORN)
+	if (step == BORN) {
+		wait->delay = wait->event.time - BPF_CORE_READ(task, start_time);
 		wait->waker = bpf_get_current_pid_tgid();
+	}
+	if (step == SLEPT && waiter->armed) {
+		wait->delay = wait->event.time - waiter->armed;
+		wait->timer = 1;
+	}
+	if (step != ROUSED)
+		waiter->armed = 0;
+	if (step == HELD)
+		wait->waker = waiter->holder;
 	bpf_ringbuf_submit(wait, RB_NO_WAKEUP);
 }
 
@@ -167,23 +201,60 @@ static __always_inline void show(struct task_struct *task, struct waiter *waiter
 		bpf_ringbuf_output(bell, &role, sizeof role, RB_FORCE_WAKEUP);
 }
 
+static __always_inline void leave(struct task_struct *task, struct waiter *waiter, long state)
+{
+	__u64 site = site_of(task);
+	waiter->holder = state & TASK_HELD ? 0 : holder_for(task);
+	__u8 held = state & TASK_HELD || waiter->holder;
+	show(task, waiter, !held, site);
+	tell(held ? HELD : SLEPT, task, waiter, site);
+}
+
+// Begins to follow a thread of a watched family. The state is 0 if it has work.
+static __always_inline void meet(struct task_struct *task, struct tag *tag, long state)
+{
+	__u32 family = tag->family;
+	struct board *board = bpf_map_lookup_elem(&boards, &family);
+	if (!board || !board->watched)
+		return;
+	__u64 key = (__u64)task;
+	struct waiter waiter = {.tag = *tag, .resting = 1};
+	show(task, &waiter, 0, 0);
+	tell(BORN, task, &waiter, 0);
+	if (state)
+		leave(task, &waiter, state);
+	if (bpf_map_update_elem(&waiters, &key, &waiter, 0))
+		count_loss();
+}
+
 SEC("tp_btf/sched_wakeup_new")
 int fnedf_born(__u64 *args)
 {
 	struct task_struct *task = (void *)args[0];
 	struct tag *tag = tag_of(task);
-	if (!tag)
+	if (tag)
+		meet(task, tag, 0);
+	return 0;
+}
+
+// Run for every thread that fnedf can see, it enrols those of the adoptees that are not yet traced.
+SEC("iter/task")
+int fnedf_adopt(__u64 *args)
+{
+	struct task_struct *task = (void *)args[1], *self = (void *)bpf_get_current_task();
+	if (!task || task->flags & PF_EXITING)
 		return 0;
-	__u32 family = tag->family;
-	struct board *board = bpf_map_lookup_elem(&boards, &family);
-	if (!board || !board->watched)
+	__u8 level = BPF_CORE_READ(self, thread_pid, level);
+	__s32 process = local_id(task->group_leader, level), tid = task->pid;
+	struct tag *wanted = bpf_map_lookup_elem(&adoptees, &process);
+	if (!wanted || tag_of(task))
 		return 0;
-	__u64 key = (__u64)task;
-	struct waiter waiter = {.tag = *tag, .resting = 1};
-	show(task, &waiter, 0, 0);
-	tell(BORN, task, &waiter, 0);
-	if (bpf_map_update_elem(&waiters, &key, &waiter, 0))
+	struct tag tag = *wanted;
+	tag.level = level;
+	tag.runtime = task->se.sum_exec_runtime;
+	if (bpf_map_update_elem(&threads, &tid, &tag, 0))
 		count_loss();
+	meet(task, &tag, state_of(task));
 	return 0;
 }
 
@@ -203,9 +274,7 @@ int fnedf_sleep(__u64 *args)
 	} else if ((__u8)args[0] || !state) {
 		show(prev, waiter, 0, 0);
 	} else {
-		__u64 site = site_of(prev);
-		show(prev, waiter, !(state & TASK_HELD), site);
-		tell(state & TASK_HELD ? HELD : SLEPT, prev, waiter, site);
+		leave(prev, waiter, state);
 	}
 	return 0;
 }
@@ -228,6 +297,9 @@ int fnedf_waking(__u64 *args)
 		waiter->by_timer = 0;
 		waiter->waker = bpf_get_current_pid_tgid();
 		waiter->cause = bpf_ktime_get_ns();
+		struct waiter *waker = waiter_of((void *)bpf_get_current_task());
+		if (waker && waker != waiter)
+			tell(ROUSED, (void *)args[0], waiter, 0);
 	}
 	return 0;
 }
@@ -262,6 +334,7 @@ int fnedf_expired(__u64 *args)
 	return 0;
 }
 
+// A sleep's own timer dates a wake-up that the kernel does not show.
 // A timerfd or a POSIX timer that expires while its thread is busy wakes nobody.
 // The kernel sets it again when the thread collects it, and that begins a job.
 SEC("tp_btf/hrtimer_start")
@@ -269,7 +342,14 @@ int fnedf_rearm(__u64 *args)
 {
 	struct task_struct *task = (void *)bpf_get_current_task();
 	struct waiter *waiter = waiter_of(task);
-	if (!waiter || waiter->timer != args[0] || state_of(task)) // a sleep has set its state by now
+	if (!waiter)
+		return 0;
+	if (state_of(task)) { // a sleep has set its state by now, though the timer may be the scheduler's
+		if (BPF_CORE_READ((struct hrtimer_sleeper *)args[0], task) == task)
+			waiter->armed = due_of((void *)args[0]);
+		return 0;
+	}
+	if (waiter->timer != args[0])
 		return 0;
 	if (waiter->unmet && waiter->unmet < bpf_ktime_get_ns()) {
 		waiter->by_timer = 1;

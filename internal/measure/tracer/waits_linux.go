@@ -2,10 +2,12 @@ package tracer
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"time"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/internal/realtime/detached"
@@ -45,6 +47,38 @@ func (w *Waits) Watch(role Role) (*Board, error) {
 	b := &Board{shared: view[board](w.boards, int(role)*boardBytes), bell: bell, skew: w.tracer.skew}
 	b.shared.watched.Swap(1)
 	return b, nil
+}
+
+// tag is a struct tag of common.h.
+type tag struct {
+	Role, Heir, Family Role
+	_                  [10]byte
+}
+
+// Adopt traces processes that run already as a family, like those of EnrolChildren. Their ids are those
+// of this PID namespace. It needs OpenWaits, and leaves alone a thread that is traced already.
+func (t *Tracer) Adopt(pids []int, family, heir Role) error {
+	t.adopting.Lock()
+	defer t.adopting.Unlock()
+	wanted := t.maps["adoptees"]
+	for _, pid := range pids {
+		if err := wanted.Put(int32(pid), tag{Role: heir, Heir: heir, Family: family}); err != nil {
+			return fmt.Errorf("trace process %d: %w", pid, err)
+		}
+		defer wanted.Delete(int32(pid)) //nolint:errcheck // It was put there just now.
+	}
+	visit, err := link.AttachIter(link.IterOptions{Program: t.programs["fnedf_adopt"]})
+	if err != nil {
+		return fmt.Errorf("trace a running process: %w", err)
+	}
+	defer visit.Close()
+	pass, err := visit.Open()
+	if err != nil {
+		return fmt.Errorf("trace a running process: %w", err)
+	}
+	defer pass.Close()
+	_, err = io.Copy(io.Discard, pass)
+	return err
 }
 
 // board is a struct board of waits.c.

@@ -51,6 +51,8 @@ func TestAWakeUpNamesItsTimerAndItsThread(t *testing.T) {
 	require.Equal(t, slept.Wait.Site, woke.Wait.Site)
 	require.Positive(t, woke.Wait.Delay)
 	require.LessOrEqual(t, woke.Time-woke.Wait.Delay-slept.Time, 50*time.Millisecond, "the timer was set before the sleep")
+	require.True(t, slept.Wait.Timer)
+	require.Equal(t, woke.Time-woke.Wait.Delay, slept.Time-slept.Wait.Delay, "the sleep names the same expiry")
 }
 
 func TestABirthAndAWakeUpNameTheThreadThatMadeThem(t *testing.T) {

@@ -198,7 +198,7 @@ func play(s script, work workloads.Program) (o outcome) {
 	events := s.events()
 	for now := time.Second; now <= horizon; now += 5 * ms {
 		for ; len(events) > 0 && events[0].Time <= now; events = events[1:] {
-			o.Event(&events[0])
+			o.program.Event(&events[0])
 		}
 		if o.Look(now) && o.settled == 0 {
 			o.settled = now - origin

@@ -1,5 +1,5 @@
 // Package watch follows unmodified programs that wake themselves: through
-// their start-up and a run, or alone for a profile.
+// their start-up and a run, or as they are for a profile.
 package watch
 
 import (
@@ -8,9 +8,11 @@ import (
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 )
 
-// Recording is what the kernel showed of a program that ran by itself.
+// Recording is what the kernel showed of a program that fnedf did not schedule.
 type Recording struct {
 	Events []tracer.Event
 	Length time.Duration
 	Ending string // how it ended, if it did so by itself
+	CPUs   int    // how many a run could use
+	Name   string // of its main thread
 }

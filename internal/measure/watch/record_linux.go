@@ -6,13 +6,16 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
-	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/guardian"
+	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/program"
+	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
@@ -24,57 +27,98 @@ const (
 	mostEvents = 2 << 20
 )
 
-// Record runs a program at ordinary priority, on the given CPUs or else on any,
-// until the duration is over or the context ends. It prints to standard error.
-func Record(ctx context.Context, work workloads.Program, cpus affinity.Set, duration time.Duration) (Recording, error) {
-	if cpus.Len() == 0 {
-		var err error
-		cpus, err = affinity.Get(0)
-		if err != nil {
-			return Recording{}, err
-		}
-	}
-	trace, err := tracer.Open(recordRingBytes)
-	if errors.Is(err, tracer.ErrNotPermitted) {
-		return Recording{}, fmt.Errorf("only eBPF shows a program's wake-ups, and %w. To grant them, %s", err, machine.Grant())
-	} else if err != nil {
-		return Recording{}, fmt.Errorf("only eBPF shows a program's wake-ups: %w", err)
+// Record watches programs as they are, until the duration is over, one of them ends or the context does.
+// It changes nothing of one that runs already. A command starts on the given CPUs or else
+// on any, chooses its own priorities, and prints to standard error.
+func Record(ctx context.Context, works []workloads.Program, cpus affinity.Set, duration time.Duration) ([]Recording, error) {
+	trace, err := openTracer(len(works))
+	if err != nil {
+		return nil, err
 	}
 	defer trace.Close()
-	waits, err := trace.OpenWaits(1)
-	if err == nil {
-		_, err = waits.Watch(0)
+	config := program.Config{Output: os.Stderr, CPUs: cpus, Tracer: trace, Unfiltered: true, MayAdopt: program.CallerMayAdopt}
+	if cpus.Len() == 0 {
+		config.CPUs, err = affinity.Get(0)
+	}
+	if works[0].PID == 0 && err == nil { // it may take real-time priority, and must not outlive fnedf
+		config.Guardian, err = guardian.Start(guardian.TopPriority())
+		defer config.Guardian.Close()
 	}
 	if err != nil {
-		return Recording{}, err
+		return nil, err
 	}
-	process, err := program.New(program.Config{Program: work, Output: os.Stderr, CPUs: cpus, Tracer: trace})
-	if err != nil {
-		return Recording{}, err
+	var processes []*program.Process
+	for i, work := range works {
+		config.Program, config.Family = work, tracer.Role(i)
+		process, err := program.New(config)
+		if err != nil {
+			return nil, err
+		}
+		defer process.Close()
+		if other := slices.IndexFunc(processes, process.Overlaps); other >= 0 {
+			return nil, fmt.Errorf("%w: processes %d and %d are one family: name only the ancestor", planner.ErrInvalid, works[other].PID, work.PID)
+		}
+		processes = append(processes, process)
 	}
-	defer process.Close()
-	process.Start()
-	return record(ctx, trace, process, duration)
+	return record(ctx, trace, processes, duration)
 }
 
-func record(ctx context.Context, trace *tracer.Tracer, process *program.Process, duration time.Duration) (r Recording, err error) {
-	goesOn := func() bool {
-		return r.Length < duration && r.Ending == "" && len(r.Events) < mostEvents && ctx.Err() == nil
+func openTracer(programs int) (*tracer.Tracer, error) {
+	trace, err := tracer.Open(recordRingBytes)
+	if errors.Is(err, tracer.ErrNotPermitted) {
+		return nil, fmt.Errorf("only eBPF shows a program's wake-ups, and %w. To grant them, %s", err, machine.Grant())
+	} else if err != nil {
+		return nil, fmt.Errorf("only eBPF shows a program's wake-ups: %w", err)
 	}
-	for began := time.Now(); goesOn(); r.Length = time.Since(began) {
-		time.Sleep(min(recordInterval, duration-r.Length))
-		if condition := process.Condition(); condition.State != report.Running {
-			r.Ending = cmp.Or(condition.Failure, "it finished")
-		}
-		if err := trace.Drain(func(e *tracer.Event) { r.Events = append(r.Events, *e) }); err != nil {
-			return r, err
+	waits, err := trace.OpenWaits(programs)
+	for i := 0; i < programs && err == nil; i++ {
+		_, err = waits.Watch(tracer.Role(i))
+	}
+	if err != nil {
+		_ = trace.Close() // the first error says more
+		return nil, err
+	}
+	return trace, nil
+}
+
+func record(ctx context.Context, trace *tracer.Tracer, processes []*program.Process, duration time.Duration) ([]Recording, error) {
+	usable, err := affinity.Usable()
+	if err != nil {
+		return nil, err
+	}
+	recordings, events := make([]Recording, len(processes)), 0
+	keep := func(e *tracer.Event) {
+		for _, family := range e.Families() {
+			recordings[family].Events = append(recordings[family].Events, *e)
+			events++
 		}
 	}
-	// A program that has stopped sleeping may make no event, so one about no thread marks the end.
-	r.Events = append(r.Events, tracer.Event{Kind: tracer.Wakeup, Time: detached.Now()})
+	for _, process := range processes {
+		process.Start()
+	}
+	began := time.Now()
+	for over := false; !over; {
+		time.Sleep(min(recordInterval, duration-time.Since(began)))
+		length := time.Since(began)
+		over = length >= duration || events >= mostEvents || ctx.Err() != nil
+		for i, process := range processes {
+			r, condition := &recordings[i], process.Condition()
+			r.Length, r.CPUs = length, usable.Len()
+			if main, found := kin.Describe(condition.PID); found {
+				r.Name = main.Name
+			}
+			if condition.State != report.Running {
+				r.Ending = cmp.Or(condition.Failure, "it finished")
+				over = true
+			}
+		}
+		if err := trace.Drain(keep); err != nil {
+			return nil, err
+		}
+	}
 	lost, err := trace.Lost()
 	if lost > 0 {
 		err = fmt.Errorf("%d events were lost, since the program switches too often to be followed", lost)
 	}
-	return r, err
+	return recordings, err
 }

@@ -12,6 +12,6 @@ import (
 )
 
 // Record needs Linux.
-func Record(context.Context, workloads.Program, affinity.Set, time.Duration) (Recording, error) {
-	return Recording{}, errors.New("watching a program needs Linux")
+func Record(context.Context, []workloads.Program, affinity.Set, time.Duration) ([]Recording, error) {
+	return nil, errors.New("watching a program needs Linux")
 }

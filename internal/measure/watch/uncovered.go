@@ -12,7 +12,7 @@ const nearlyAll = 0.8
 
 // Describe says why a run cannot vouch for the thread, with the remedy. That can follow its name.
 func Describe(thread rhythm.Uncovered) string {
-	remedy := "a task follows one loop, so give this one a process and a task of its own"
+	remedy := "make it a task of its own, as profile does"
 	if thread.Share > nearlyAll {
 		remedy = "if it is the task's loop and cannot keep up, give it less to do. Otherwise " + remedy
 	}

@@ -2,6 +2,7 @@ package watch
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
@@ -20,14 +21,18 @@ const (
 // was planned with, and so has lost its guarantee.
 func (w *Watch) OutOfPhase() bool { return w.timer && w.count.strayInARow > strayByStall }
 
-// Unseen says what the task's figures cannot vouch for. It leaves the task's name to the caller.
+// Unseen says what the task's figures cannot vouch for. It leaves the task's name to the
+// caller. A program's first task also speaks for the threads that are no task's.
 func (w *Watch) Unseen(now time.Duration) (unseen []report.Unseen) {
-	doubts := w.doubts(now)
-	for _, reason := range doubts {
+	for _, reason := range w.doubts(now) {
 		unseen = append(unseen, report.Unseen{Reason: reason})
 	}
+	if w != w.program.watches[0] {
+		return unseen
+	}
 	for _, thread := range w.program.Uncovered(now - w.count.first) {
-		if explained := thread.Thread == w.task.Lead && len(doubts) > 0; !explained {
+		explains := func(other *Watch) bool { return thread.Thread == other.task.Lead && len(other.doubts(now)) > 0 }
+		if !slices.ContainsFunc(w.program.watches, explains) {
 			unseen = append(unseen, report.Unseen{Thread: thread.Name, Reason: Describe(thread)})
 		}
 	}
@@ -41,7 +46,7 @@ func (w *Watch) doubts(now time.Duration) []string {
 		if _, fixed := w.Phase(); w.timer && w.following && (!fixed || !w.task.Rhythm.Keeps(w.Period)) {
 			reason += ". Nor was its period found, so its turns may have come at the wrong time"
 		}
-		return []string{reason}
+		return []string{reason + ". Run it with sudo, or with the capabilities that doctor names"}
 	case w.finder == nil:
 		return []string{"was never followed, so none of its work was measured: it must stay alive, and sleep between its jobs"}
 	}

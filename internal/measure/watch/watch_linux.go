@@ -3,12 +3,12 @@ package watch
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
-	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -41,7 +41,7 @@ type Config struct {
 	Threads Threads
 	Board   Board // nil without eBPF
 	Fail    func(reason string)
-	// Claim gives the task the thread that it names.
+	// Claim gives the task one of the threads that it names.
 	Claim func(id int32)
 	// Ease gives a thread all worker CPUs and the lowest real-time priority, or takes that priority back.
 	Ease func(id int, raised bool)
@@ -52,15 +52,25 @@ type Config struct {
 // Board is a *tracer.Board.
 type Board interface{ SetLead(id int32, site uint64) }
 
-// Watch follows one task's program. One goroutine at a time may use it. Its
+// Program follows the threads of one program, for the watches of all its tasks.
+type Program struct {
+	*rhythm.Program
+	watches []*Watch
+}
+
+// NewProgram returns one that is yet to be started or adopted.
+func NewProgram() *Program { return &Program{Program: rhythm.NewProgram()} }
+
+// Watch follows one task's threads. One goroutine at a time may use it. Its
 // times are on the monotonic clock.
 type Watch struct {
 	Config
 	Epoch time.Duration // of the run, from which a timer task's silences are dated
 
 	timer   bool // the task has a phase
-	program *rhythm.Program
+	program *Program
 	sampler sampler
+	members map[*rhythm.Thread]bool // if it names its threads
 
 	task      rhythm.Task
 	finder    rhythm.Finder // nil before the first reading
@@ -78,9 +88,14 @@ type Watch struct {
 	restless        bool // an event task had not come to rest by the end of its start-up
 }
 
-// New returns a watch for a program that is yet to be started.
-func New(config Config) *Watch {
-	return &Watch{Config: config, timer: kind.Of(config.Work).Phased, program: rhythm.NewProgram(), eased: map[*rhythm.Thread]bool{}}
+// Watch adds a task.
+func (p *Program) Watch(config Config) *Watch {
+	w := &Watch{
+		Config: config, timer: kind.Of(config.Work).Phased, program: p,
+		members: map[*rhythm.Thread]bool{}, eased: map[*rhythm.Thread]bool{},
+	}
+	p.watches = append(p.watches, w)
+	return w
 }
 
 // startTimeout returns how long the program may take to show its rhythm.
@@ -91,9 +106,6 @@ func (w *Watch) startTimeout() time.Duration {
 	}
 	return cmp.Or(w.Work.StartTimeout, least)
 }
-
-// Event takes the next event of the program's family.
-func (w *Watch) Event(e *tracer.Event) { w.program.Event(e) }
 
 // Look acts on the events so far. It reports whether start-up is over, for
 // better or worse.
@@ -111,7 +123,27 @@ func (w *Watch) Look(now time.Duration) (settled bool) {
 	return w.following || w.Threads.Failed()
 }
 
+// gather claims the threads that the task has been given since the last look.
+func (w *Watch) gather() {
+	maps.DeleteFunc(w.members, func(t *rhythm.Thread, _ bool) bool { return t.Ended })
+	ids := w.Threads.IDs()
+	if len(ids) == len(w.members) {
+		return
+	}
+	for _, t := range w.program.Threads() {
+		if !w.members[t] && slices.Contains(ids, t.LocalID) {
+			w.members[t] = true
+			w.Claim(t.ID)
+		}
+	}
+}
+
+func (w *Watch) has(t *rhythm.Thread) bool { return w.Work.Thread == "" || w.members[t] }
+
 func (w *Watch) lookTraced(now time.Duration, started bool) {
+	if started && w.Work.Thread != "" {
+		w.gather()
+	}
 	w.following = w.following && !w.finder.Gone()
 	if w.timer && w.begun && !w.following {
 		w.lose(now - w.Period)
@@ -153,11 +185,10 @@ func (w *Watch) learnAgain(now time.Duration) {
 }
 
 func (w *Watch) candidates() []*rhythm.Thread {
-	threads := w.program.Threads()
 	if w.Board == nil {
-		threads = w.sampler.sample(w.Threads, w.Period)
+		return w.sampler.sample(w.Threads, w.Period)
 	}
-	return slices.DeleteFunc(threads, func(t *rhythm.Thread) bool { return w.Work.Thread != "" && t.LocalID != w.Threads.Lead() })
+	return slices.DeleteFunc(w.program.Threads(), func(t *rhythm.Thread) bool { return !w.has(t) })
 }
 
 func (w *Watch) search(now time.Duration) {
@@ -217,9 +248,8 @@ func (w *Watch) follow(task rhythm.Task, now time.Duration) {
 	if task.Rhythm.Kind == rhythm.Steady && task.Rhythm.Keeps(w.Period) {
 		task.Rhythm.Period = w.Period // which is more exact than a few wake-ups are
 	}
-	alone := w.Work.Thread != ""
-	if alone {
-		task.Members = rhythm.Only(task.Lead)
+	if w.Work.Thread != "" {
+		task.Members = w.has
 	}
 	if w.finder != nil {
 		w.program.Unfollow(w.finder, now)
@@ -228,9 +258,6 @@ func (w *Watch) follow(task rhythm.Task, now time.Duration) {
 	w.following = true
 	w.giveUpAt = 0
 	w.finder = w.program.Follow(task, w.deliver)
-	if alone && w.Board != nil {
-		w.Claim(task.Lead.ID)
-	}
 	if w.timer && task.Lead != nil {
 		w.Paced(task.Lead.LocalID)
 	}

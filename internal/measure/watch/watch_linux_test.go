@@ -43,7 +43,7 @@ func newLoop(thread string) *loop {
 }
 
 func (l *loop) watch(work workloads.Program) {
-	l.Watch = New(Config{
+	l.Watch = NewProgram().Watch(Config{
 		Work: work, Period: period, Threads: l, Board: l,
 		Fail: func(string) { l.failed = true }, Paced: func(int) {},
 		Claim: func(id int32) { l.claimed = append(l.claimed, id) },
@@ -53,7 +53,7 @@ func (l *loop) watch(work workloads.Program) {
 
 func (l *loop) step(step tracer.Step) {
 	wait := tracer.Wait{Step: step, Site: 0x1000, Timer: step == tracer.Woke, LocalID: localID}
-	l.Event(&tracer.Event{Time: l.now, Kind: tracer.Waiting, Next: tracer.Thread{ID: kernelID}, Wait: wait})
+	l.program.Event(&tracer.Event{Time: l.now, Kind: tracer.Waiting, Next: tracer.Thread{ID: kernelID}, Wait: wait})
 }
 
 // cycle runs so many jobs of 1 ms, and reports whether start-up is over then.

@@ -23,10 +23,9 @@ type Way struct {
 // task is what the way knows about one.
 type task struct {
 	*engine.Task
-	way      *Way
-	inTurn   bool
-	enlisted atomic.Bool
-	pacer    atomic.Int64 // the thread that keeps a timer task's time
+	way    *Way
+	inTurn bool
+	pacer  atomic.Int64 // the thread that keeps a timer task's time
 	// A program that does not wake itself has a thread that releases its jobs.
 	releaser *engine.Runner
 	grant    engine.Grant

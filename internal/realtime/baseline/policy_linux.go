@@ -20,7 +20,6 @@ type Policy func(*Way, *engine.Task) error
 
 // Enlist hands a task to the policy, once its start-up is over.
 func (w *Way) Enlist(t *engine.Task) error {
-	w.tasks[t.Index].enlisted.Store(true)
 	for _, id := range t.Body.IDs() {
 		if err := w.engine.Kernel.Confine(id, w.engine.CPUs); err != nil && !errors.Is(err, unix.ESRCH) {
 			return err
@@ -33,24 +32,21 @@ func (w *Way) Enlist(t *engine.Task) error {
 }
 
 // Restore hands a program over again, after a restart or after it was lowered.
-func (w *Way) Restore(t *engine.Task) error {
-	if !w.tasks[t.Index].enlisted.Load() {
-		return nil
-	}
-	return w.Enlist(t)
-}
+func (w *Way) Restore(t *engine.Task) error { return w.Enlist(t) }
 
 // Paced names the thread that keeps a timer task's time. After a restart, only then can it be given bandwidth.
-func (w *Way) Paced(t *engine.Task, id int) error {
-	w.tasks[t.Index].pacer.Store(int64(id))
-	return w.Restore(t)
-}
+func (w *Way) Paced(t *engine.Task, id int) { w.tasks[t.Index].pacer.Store(int64(id)) }
 
 // Ease leaves a starting program as it is, since its policy follows soon enough.
-func (w *Way) Ease(int, bool) {}
+func (w *Way) Ease(*engine.Task, int, bool) {}
 
-// Other leaves the task ordinary.
-func Other(*Way, *engine.Task) error { return nil }
+// Other makes the task ordinary.
+func Other(w *Way, t *engine.Task) error {
+	for _, id := range t.Body.IDs() {
+		_ = w.engine.Kernel.SetPriority(id, 0) // it may just have ended
+	}
+	return nil
+}
 
 // FIFO gives the task's threads their rate-monotonic priority, as chrt would.
 func FIFO(w *Way, t *engine.Task) error {
@@ -58,7 +54,7 @@ func FIFO(w *Way, t *engine.Task) error {
 		return nil // with a priority and no budget, it would never give way
 	}
 	attr := unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: uint32(w.rateMonotonic(t)), Flags: unix.SCHED_FLAG_RESET_ON_FORK}
-	if program, is := t.Workload.(workloads.Program); is && program.Thread == "" {
+	if program, is := t.Workload.(workloads.Program); is && program.Thread == "" && program.PID == 0 {
 		attr.Flags = 0 // what it starts is the task's too
 	}
 	for range 2 { // the second look finds those that were born during the first

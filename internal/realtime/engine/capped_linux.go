@@ -24,8 +24,8 @@ type cappedWorker struct {
 }
 
 func hireCapped(t *Task) error {
-	common, chosen := t.chooseThreads()
-	t.Worker = &cappedWorker{programTask: common, cap: chosen.Cap(t.Task)}
+	common := t.chooseThreads()
+	t.Worker = &cappedWorker{programTask: common, cap: t.Threads.Cap(t.Task)}
 	return nil
 }
 
@@ -57,7 +57,7 @@ func (w *cappedWorker) Serve(grant *Grant) {
 	w.turns++
 	w.threads.Favour(w.turns) // it has no job to begin, so each thread goes first in turn
 	w.attend(grant, w, w.lead(grant))
-	w.threads.Lower()
+	w.lower(grant)
 	w.cap.StopIfSpent()
 }
 

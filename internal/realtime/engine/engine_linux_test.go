@@ -103,6 +103,31 @@ func TestAnEventHasIdleTimeUpToItsBudgetAndAFloodOnlyTheReserve(t *testing.T) {
 	}
 }
 
+func TestEachEventHasItsWholeBudget(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		s, p := plannedScene(t, 0), &simulated{demand: 2500 * us, wakes: []time.Duration{0, 15 * ms}}
+		reserve := spec(event, ms)
+		reserve.Own.Budget = 3 * ms
+		s.addProgram(reserve, p)
+		other := s.addProgram(spec(job, ms), &simulated{demand: ms})
+		// The other task's turn divides each event's job.
+		s.run(3, split[0], planner.Slice{Task: int(other.Index), Start: 8 * ms, End: 9 * ms})
+		assert.Equal(t, 5*ms, p.used)
+	})
+}
+
+func TestAThreadThatSharesLocksMayUseAnyCPUBetweenItsTurns(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		s, p := plannedScene(t, 0, 1), &simulated{demand: ms / 2, wakes: []time.Duration{0, 10 * ms}}
+		sharer := spec(timer, ms)
+		sharer.SharesLocks = true
+		s.addProgram(sharer, p)
+		s.run(2, split[0])
+		assert.Equal(t, []stay{{0, 0, 500 * us}, {0, 10 * ms, 10500 * us}}, coarsely(p.stays))
+		assert.Contains(t, coarsely(p.pins), stay{engine.Anywhere, 500 * us, 0})
+	})
+}
+
 func TestACappedProgramsJobEndsWithItsAllowanceOrItsPlan(t *testing.T) {
 	for allowance, length := range map[time.Duration]time.Duration{ms / 2: ms / 2, 5 * ms: ms} {
 		t.Run(allowance.String(), func(t *testing.T) {

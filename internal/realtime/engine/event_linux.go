@@ -2,8 +2,6 @@ package engine
 
 import (
 	"time"
-
-	"golang.org/x/sys/unix"
 )
 
 func init() { hires["event"] = hireEvent }
@@ -13,25 +11,13 @@ func init() { hires["event"] = hireEvent }
 // its budget. A flood gets only the reserve, and ordinary priority.
 type eventWorker struct {
 	wakingTask
-	had      time.Duration // by the job in hand
-	roams    bool          // there are several worker CPUs, and its next event may find any of them idle
-	anywhere unix.CPUSet
+	had time.Duration // by the job in hand
 }
 
 func hireEvent(t *Task) error {
-	w := &eventWorker{wakingTask: t.wakesItself(), roams: t.engine.CPUs.Len() > 1}
+	w := &eventWorker{wakingTask: t.wakesItself()}
 	t.Worker, t.Sleeper = w, w
 	return nil
-}
-
-func (w *eventWorker) TakeTurns() error {
-	for _, cpu := range w.engine.CPUs.CPUs() {
-		w.anywhere.Set(cpu)
-	}
-	for _, id := range w.threads.IDs() {
-		_ = w.engine.Kernel.Confine(id, w.engine.CPUs) // it may just have ended
-	}
-	return w.programTask.TakeTurns()
 }
 
 //go:nosplit
@@ -58,11 +44,7 @@ func (w *eventWorker) Serve(grant *Grant) {
 	if !grant.Finished {
 		w.had += grant.Used
 	}
-	if w.roams {
-		w.threads.Pin(&w.anywhere)
-		w.CPU = Anywhere
-	}
-	w.threads.Lower()
+	w.lower(grant)
 }
 
 //go:nosplit

@@ -30,9 +30,8 @@ type jobWorker struct {
 }
 
 func hireJob(t *Task) error {
-	common, _ := t.chooseThreads()
 	channel, err := t.Process.Speak()
-	t.Worker = &jobWorker{programTask: common, channel: channel, inHand: -1}
+	t.Worker = &jobWorker{programTask: t.chooseThreads(), channel: channel, inHand: -1}
 	t.Witness = channel
 	return err
 }
@@ -77,8 +76,7 @@ func (w *jobWorker) Serve(grant *Grant) {
 	}
 	w.threads.Favour(0)
 	w.attend(grant, w, w.firstLead(grant))
-	w.threads.Lower()
-	grant.MoveOn = grant.Finished
+	w.lower(grant)
 	w.watched = !grant.Finished
 	if w.watched {
 		w.channel.Watch()

@@ -3,6 +3,8 @@ package engine
 import (
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
@@ -28,20 +30,29 @@ type threads interface {
 // must be able to stop a program, and so outranks it.
 type programTask struct {
 	*Task
-	threads threads
-	life    int64 // how many came before this one
-	ready   bool  // for jobs, when it was last asked
-	fresh   bool  // it was restarted, and has had no job yet
-	blind   bool  // nothing shows when it sleeps, so all of a turn counts as used
+	threads  threads
+	anywhere unix.CPUSet // the worker CPUs
+	life     int64       // how many came before this one
+	ready    bool        // for jobs, when it was last asked
+	fresh    bool        // it was restarted, and has had no job yet
+	blind    bool        // nothing shows when it sleeps, so all of a turn counts as used
 	// Its CPU time when the turn began, and how much of it earlier turns account for.
 	began, charged time.Duration
 }
 
 // chooseThreads makes the task some of its program's threads.
-func (t *Task) chooseThreads() (programTask, *program.Threads) {
-	chosen := t.Process.Threads(t.Workload.(workloads.Program).Thread, tracer.Role(t.Index))
-	t.Body, t.Life = chosen, t.Process
-	return programTask{Task: t, threads: chosen}, chosen
+func (t *Task) chooseThreads() programTask {
+	work := t.Workload.(workloads.Program)
+	t.Threads = t.Process.Threads(program.Choice{Name: work.Thread, Nth: work.Nth}, tracer.Role(t.Index))
+	t.Body, t.Life = t.Threads, t.Process
+	// An event may find any CPU idle. A lowered holder of a lock inherits the waiter's priority, which is
+	// only that of any turn, so it must be free to take the waiter's CPU. An adopted thread may move itself.
+	t.Roams = t.engine.CPUs.Len() > 1 && (t.Traits.OnDemand || t.SharesLocks) || work.PID != 0
+	common := programTask{Task: t, threads: t.Threads}
+	for _, cpu := range t.engine.CPUs.CPUs() {
+		common.anywhere.Set(cpu)
+	}
+	return common
 }
 
 func (p *programTask) TakeTurns() error {
@@ -97,6 +108,19 @@ func (p *programTask) attend(grant *Grant, by sitter, lead time.Duration) {
 	grant.Work = p.Work
 }
 
+// lower ends a turn.
+//
+//go:nosplit
+//go:norace
+func (p *programTask) lower(grant *Grant) {
+	if p.Roams && p.CPU != Anywhere {
+		p.threads.Pin(&p.anywhere)
+		p.CPU = Anywhere
+	}
+	p.threads.Lower()
+	grant.MoveOn = grant.Finished && !p.Roams && !p.Traits.Endless
+}
+
 //go:nosplit
 //go:norace
 func (p *programTask) used() time.Duration {
@@ -116,7 +140,7 @@ func (p *programTask) startsUp(grant *Grant) bool {
 	if !p.ready {
 		p.raise(grant)
 		p.attend(grant, p, 0)
-		p.threads.Lower()
+		p.lower(grant)
 	}
 	if now := p.engine.Now(); p.fresh {
 		grant.Kind = turn.Failed

@@ -7,6 +7,7 @@ import (
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
+	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 )
 
@@ -23,6 +24,8 @@ type Task struct {
 	Life   Life
 	// A worker sets those of these that apply to it.
 	Thread  *Thread                            // its body, if that is the engine's
+	Threads *program.Threads                   // its body, if that is a program's
+	Roams   bool                               // between its turns it may use any worker CPU
 	Witness Witness                            // what knows sooner than the ledger that a job hangs
 	Sleeper interface{ Rests(job int64) bool } // what shows that it has no use for a job's time; detached
 	Loop    interface{ Terminate() }           // what would run on unscheduled after the horizon

@@ -1,6 +1,11 @@
 package engine
 
+import "time"
+
 func init() { hires["timer"] = hireTimer }
+
+// wakePatience is how late a timer may fire, and still be spun for.
+const wakePatience = 100 * time.Microsecond
 
 // timerWorker serves a program that wakes once a period. Its planned jobs are its real ones.
 type timerWorker struct{ wakingTask }
@@ -27,7 +32,21 @@ func (w *timerWorker) Rests(job int64) bool {
 //go:norace
 func (w *timerWorker) Serve(grant *Grant) {
 	w.raise(grant)
+	w.spinToWake()
 	w.attend(grant, &w.wakingTask, 0)
-	w.threads.Lower()
-	grant.MoveOn = grant.Finished
+	w.lower(grant)
+}
+
+// spinToWake keeps the CPU until the program's timer has fired. Left free for that moment, it would go
+// idle and be slow to wake, or let a lowered program in, which would then be preempted at once.
+//
+//go:nosplit
+//go:norace
+func (w *timerWorker) spinToWake() {
+	until := min(w.ReleaseOf(w.Work.Job)+wakePatience, w.until())
+	for !w.blind && w.board.Resting() && w.engine.Now() < until {
+		continue
+	}
+	// The allowance for dispatch pays for that. Made up for, it would cost another look at the end of the piece.
+	w.began -= max(0, min(w.engine.Now()-w.Work.First, w.Standing.Grain))
 }

@@ -22,7 +22,7 @@ type wakingTask struct {
 
 func (t *Task) wakesItself() wakingTask {
 	t.CarryOn = false // a late job goes on in the next one's time, and the program knows no difference
-	common, _ := t.chooseThreads()
+	common := t.chooseThreads()
 	common.blind = t.Board == nil
 	if common.blind {
 		return wakingTask{programTask: common}

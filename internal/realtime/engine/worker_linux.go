@@ -60,9 +60,11 @@ type Spec struct {
 	Own      planner.Admitted   // the times of its real jobs, where it is planned with others
 	Workload workloads.Workload // a Synthetic has its Load set
 	CarryOn  bool               // a late job goes on, instead of being dropped
-	Seed     uint64
-	Process  *program.Process // for a program; it is yet to be started
-	Board    *tracer.Board    // for one that wakes itself, with eBPF
+	// SharesLocks says that another task may wait for a lock that it holds.
+	SharesLocks bool
+	Seed        uint64
+	Process     *program.Process // for a program; it is yet to be started
+	Board       *tracer.Board    // for one that wakes itself, with eBPF
 }
 
 // hires has, for each kind, what gives a task its Worker, Body and Life. The worker's file enters it.

@@ -1,4 +1,5 @@
-// Package kin finds, lowers and ends a program's processes, wherever they have gone.
+// Package kin finds, lowers and ends a program's processes, wherever they have gone, and
+// gives adopted threads their settings back.
 // The guardian uses it too, and so it imports next to nothing: see package vigil.
 package kin
 
@@ -45,7 +46,7 @@ func brandOf(id int) uint64 {
 // Processes lists those that bear one of the marks. It walks /proc, which is too slow for a dispatcher.
 func Processes(marks ...Mark) []int {
 	var pids []int
-	if ownProc() {
+	if len(marks) > 0 && OwnProc() {
 		pids = numbersIn("/proc")
 	}
 	for _, mark := range marks {
@@ -61,7 +62,7 @@ func Threads(pids []int) (ids []int) {
 	for _, pid := range pids {
 		ids = append(ids, pid)
 		for _, id := range numbersIn(folderOf(pid) + "/task") {
-			if id != pid && syscall.Tgkill(pid, id, 0) != syscall.ESRCH { //nolint:errorlint // It is never wrapped.
+			if id != pid && syscall.Tgkill(pid, id, 0) != syscall.ESRCH {
 				ids = append(ids, id)
 			}
 		}
@@ -73,6 +74,16 @@ func Threads(pids []int) (ids []int) {
 func Lives(pid int) bool {
 	status := read(folderOf(pid) + "/status")
 	return status != "" && (Field(status, "State") != "Z" || Field(status, "Threads") != "1")
+}
+
+// Owners returns the real, effective and saved user of a thread, or nothing if it is gone.
+func Owners(id int) (uids []uint32) {
+	words := Fields(read(folderOf(id)+"/status"), "Uid")
+	for _, word := range words[:min(3, len(words))] {
+		uid, _ := strconv.ParseUint(word, 10, 32) // the kernel wrote it
+		uids = append(uids, uint32(uid))
+	}
+	return uids
 }
 
 // Kill ends the processes that bear one of the marks. It looks again until it finds no new one.

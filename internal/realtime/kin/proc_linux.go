@@ -7,8 +7,8 @@ import (
 
 func folderOf(id int) string { return "/proc/" + strconv.Itoa(id) }
 
-// ownProc is false if /proc is missing, or belongs to another PID namespace, whose ids are not ours.
-func ownProc() bool {
+// OwnProc is false if /proc is missing, or belongs to another PID namespace, whose ids are not ours.
+func OwnProc() bool {
 	var link [16]byte
 	length, err := syscall.Readlink("/proc/self", link[:])
 	return err == nil && string(link[:length]) == strconv.Itoa(syscall.Getpid())
@@ -53,19 +53,32 @@ func Read(file int) string {
 	return string(buffer[:max(0, length)])
 }
 
-// Field returns the first word after a name that begins a line other than the first.
-func Field(text, name string) string {
+// Fields returns the words after a name that begins a line other than the first.
+func Fields(text, name string) []string {
 	name = "\n" + name
 	for len(text) >= len(name) && text[:len(name)] != name {
 		text = text[1:]
 	}
-	var word []byte
-	for _, letter := range []byte(text[min(len(name), len(text)):]) {
+	return words(text[min(len(name), len(text)):])
+}
+
+// Field returns the first of those, or nothing.
+func Field(text, name string) string { return append(Fields(text, name), "")[0] }
+
+// words splits the first line of a text at blanks and colons.
+func words(text string) (found []string) {
+	start := 0
+	for end, letter := range []byte(text + "\n") {
 		if letter > ' ' && letter != ':' {
-			word = append(word, letter)
-		} else if word != nil {
+			continue
+		}
+		if end > start {
+			found = append(found, text[start:end])
+		}
+		if letter == '\n' {
 			break
 		}
+		start = end + 1
 	}
-	return string(word)
+	return found
 }

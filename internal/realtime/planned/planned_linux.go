@@ -13,6 +13,7 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/workloads"
 )
 
 const (
@@ -55,22 +56,46 @@ func (w *Way) Open() error {
 }
 
 // Enlist readies a task for its turns, once its start-up is over.
-func (w *Way) Enlist(t *engine.Task) error { return t.Worker.TakeTurns() }
+func (w *Way) Enlist(t *engine.Task) error {
+	if t.Traits.OnDemand { // a loop keeps the priority of its start-up until the last moment
+		_ = w.Restore(t) // it cannot fail
+	}
+	return t.Worker.TakeTurns()
+}
 
-// Restore has nothing to do, since each turn raises a program anew.
-func (w *Way) Restore(*engine.Task) error { return nil }
+// Restore leaves the threads of a task that roams as they are between turns. Each turn sees to the others.
+func (w *Way) Restore(t *engine.Task) error {
+	if t.Roams {
+		for _, id := range t.Body.IDs() {
+			_ = w.engine.Kernel.SetPriority(id, 0) // it may just have ended
+			_ = w.engine.Kernel.Confine(id, w.engine.CPUs)
+		}
+	}
+	return nil
+}
 
 // Paced has nothing to do, since a turn raises all of a task's threads.
-func (w *Way) Paced(*engine.Task, int) error { return nil }
+func (w *Way) Paced(*engine.Task, int) {}
 
-// Ease gives a thread of a starting program all worker CPUs and, if raised, the lowest real-time priority.
-func (w *Way) Ease(id int, raised bool) {
+// Ease gives a thread of a starting loop a low real-time priority, higher for a shorter period, or takes
+// that back. An adopted one keeps its own.
+func (w *Way) Ease(t *engine.Task, id int, raised bool) {
+	work, longer := t.Workload.(workloads.Program), map[time.Duration]bool{}
+	for _, other := range w.engine.Tasks {
+		if other.Traits.Phased && other.Period > t.Period {
+			longer[other.Period] = true
+		}
+	}
 	priority := 0
 	if raised {
-		priority = min(1, w.engine.Priority)
+		priority = min(1+len(longer), w.engine.Below(2))
 	}
-	_ = w.engine.Kernel.Confine(id, w.engine.CPUs) // it may just have ended
-	_ = w.engine.Kernel.SetPriority(id, priority)
+	if work.Name == "" && work.PID == 0 { // that has begun on one CPU
+		_ = w.engine.Kernel.Confine(id, w.engine.CPUs) // it may just have ended
+	}
+	if work.PID == 0 {
+		_ = w.engine.Kernel.SetPriority(id, priority)
+	}
 }
 
 // Offer queues a piece for the dispatcher of the plan's given CPU, unless its
@@ -96,8 +121,11 @@ func (w *Way) Promise(frontier time.Duration) {
 func (w *Way) Arrange() {
 	for _, t := range w.engine.Tasks {
 		t.Standing = w.board.NewTask(t.Traits, t.Admitted, t.CarryOn)
+		if t.Traits.Phased {
+			_ = w.Restore(t) // it cannot fail
+		}
 		d := w.first(t.Index, 0)
-		if d == nil || t.Traits.OnDemand { // its first event may come before its first turn
+		if d == nil || t.Roams {
 			continue
 		}
 		d.fetch(t)

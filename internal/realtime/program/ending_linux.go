@@ -26,6 +26,9 @@ func (l *life) over() bool { return l.exitedAt.Load() != 0 }
 // conclude ends the life, and returns the cause if it has failed.
 func (l *life) conclude() (cause string) {
 	how := l.stage()
+	if l.adoption != nil {
+		return l.leave(how)
+	}
 	maybeEnding := how == hungUp || how == lostThread
 	if maybeEnding {
 		l.wait(exitPatience, l.over)
@@ -57,6 +60,18 @@ func (l *life) conclude() (cause string) {
 		return "it was killed by SIGKILL, which fnedf did not send: look for a kill command, or for a lack of memory in the kernel's log"
 	}
 	return "it ended before the run did (" + l.command.ProcessState.String() + ")"
+}
+
+// leave is conclude for an adopted process, which is not ours to end. Its tasks get no more turns.
+func (l *life) leave(how stage) (cause string) {
+	l.fail(l.first, exited)
+	switch {
+	case how <= serving || l.excused.Load() != 0:
+		return ""
+	case how == exited:
+		return "its process has ended"
+	}
+	return l.describe(how)
 }
 
 // wentIntoBackground reports whether the main process has left its work to others: it
@@ -97,7 +112,12 @@ func (l *life) dismiss() {
 	if l.terminated.Load() == 0 {
 		l.groups.signal(unix.SIGTERM)
 	}
+	giveUpAt := detached.Now() + left
 	l.slain.Store(!l.wait(left, l.over))
+	// An application's main process is often a script, which ends before the others have tidied up.
+	for l.config.Shared() && detached.Now() < giveUpAt && slices.ContainsFunc(kin.Processes(l.mark()), kin.Lives) {
+		l.sleep(namePoll)
+	}
 }
 
 func (l *life) describe(how stage) (cause string) {
@@ -105,7 +125,7 @@ func (l *life) describe(how stage) (cause string) {
 	case how == hungUp:
 		return "it closed descriptor 3"
 	case how == neverReady && l.channel == nil:
-		return fmt.Sprintf("it had no thread named %q after %v: correct thread, or raise start_timeout", l.config.Thread, l.config.StartTimeout)
+		return fmt.Sprintf("it had no %v after %v: correct thread, or raise start_timeout", l.lacking, l.config.StartTimeout)
 	case how == neverReady:
 		return fmt.Sprintf("it never got ready in %v: write a line to descriptor 3 first, raise start_timeout, or give it a mode", l.config.StartTimeout)
 	case how == spokeOutOfTurn:
@@ -113,7 +133,7 @@ func (l *life) describe(how stage) (cause string) {
 	case how == endlessLine:
 		return fmt.Sprintf("it broke the protocol: a line on descriptor 3 was longer than %d bytes", maxLine)
 	case how == lostThread:
-		return fmt.Sprintf("its thread %q ended", l.config.Thread)
+		return fmt.Sprintf("its thread %q ended", l.tasks[0].choice.Name)
 	}
 	l.locked(func() { cause = l.reason })
 	return cause

@@ -16,6 +16,7 @@ import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
+	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
 )
 
@@ -35,6 +36,10 @@ type life struct {
 	surveyed  int64                 // the tracer's count of births at the last survey
 	processes map[int]time.Duration // and their clocks, where clockChildren reads them
 	threads   []int
+	lastNews  time.Duration // when there last were new ones
+	named     []kin.Thread  // as readNames last found them
+	lacking   Choice        // what it never had
+	steady    map[kin.Identity]bool
 }
 
 func openLog(path string) (*os.File, error) {
@@ -56,7 +61,16 @@ func openLog(path string) (*os.File, error) {
 // launch starts a life, and makes it the one that turns go to.
 func (p *Process) launch() *life {
 	l := &life{Process: p, first: p.Condition().Restarts * stages, startedAt: detached.Now(), surveyed: -1}
-	l.err = l.start()
+	if p.adoption != nil {
+		l.pid = int(p.adoption.main.ID)
+		l.locked(func() { l.condition.PID = l.pid })
+		l.err = l.listen(p.adoption.exit, unix.EPOLLIN|unix.EPOLLONESHOT)
+		if l.err == nil && p.config.Tracer != nil {
+			l.err = l.trace()
+		}
+	} else {
+		l.err = l.start()
+	}
 	if l.err != nil {
 		p.status.Swap(l.first + int64(exited))
 	}
@@ -73,7 +87,11 @@ func (l *life) start() error {
 		name, _, _ := strings.Cut(variable, "=")
 		return name == "NOTIFY_SOCKET" || name == "WATCHDOG_PID" || name == "WATCHDOG_USEC"
 	})
-	keep, err := setCredentials(command, l.config.Program)
+	work := l.config.Program
+	if held, _ := heldCapabilities(); l.config.Unfiltered && held&(1<<unix.CAP_SYS_NICE) != 0 && caller.Is(caller.Root) && work.User == "" {
+		work.Capabilities = append(slices.Clone(work.Capabilities), "sys_nice") // as root's own commands have
+	}
+	keep, err := setCredentials(command, work)
 	if err != nil {
 		return err
 	}
@@ -138,7 +156,9 @@ func (l *life) fork(keep capabilitySet) error {
 	if err := dropPrivileges(keep); err != nil {
 		return err
 	}
-	filterCalls()
+	if !l.config.Unfiltered {
+		filterCalls()
+	}
 
 	// Ptrace holds the program before its first instruction, so that it starts no
 	// child before it is branded. Where ptrace is forbidden it does without.
@@ -163,7 +183,7 @@ func (l *life) receive() error {
 	l.session.Swap(int64(l.pid))
 	l.stamp()
 	err := l.config.Guardian.Guard(l.mark())
-	l.findLeads()
+	l.publish(false)
 	l.locked(func() { l.condition.PID = l.pid })
 	if l.cap != nil {
 		l.groups.stopped.Swap(1)
@@ -193,6 +213,7 @@ func (l *life) bury() {
 	used := detached.ProcessClock(l.pid).Read()
 	for _, task := range l.tasks {
 		task.lead.Swap(0)
+		l.locked(func() { task.chosen = nil })
 	}
 	l.session.Swap(0)
 	l.unclocked.Store(l.unclocked.Load() + used)

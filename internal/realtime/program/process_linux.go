@@ -1,5 +1,5 @@
-// Package program runs a user's command. A Process owns the command's life: a
-// goroutine, its supervisor, starts, surveys, ends and restarts it. A task is some
+// Package program runs a user's command, or adopts a process that runs already. A Process owns
+// its life: a goroutine, its supervisor, starts, surveys, ends and restarts it. A task is some
 // of its Threads, perhaps with a Channel for the job protocol or a Cap on CPU time.
 //
 // The supervisor does all that may take long. Whoever holds a task calls the
@@ -23,6 +23,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/caller"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/guardian"
@@ -46,9 +47,17 @@ type Config struct {
 	Tracer   *tracer.Tracer // nil without eBPF
 	Family   tracer.Role
 	Guardian *guardian.Guardian
-	// Restarted, if set, is called by the supervisor when a new process is about to get jobs.
-	Restarted func() error
+	// Unfiltered lets it set its own policy and affinity, as far as the caller could.
+	Unfiltered bool
+	// MayAdopt tells whose processes the caller may adopt.
+	MayAdopt func(uid uint32) bool
+	// Restore, if set, is called by the supervisor when the tasks have threads that need their
+	// settings: those of a new life, those that came late, or those that have set their own.
+	Restore func() error
 }
+
+// Shared reports whether the program stands by itself, with tasks that are its threads, rather than being one task's command.
+func (c *Config) Shared() bool { return c.Name != "" || c.PID != 0 }
 
 // Failure is one failure of a program.
 type Failure struct {
@@ -73,6 +82,7 @@ type Process struct {
 	status    detached.Word
 	brand     uint64
 	session   detached.Word // the main process; 0 if there is none
+	adoption  *adoption     // nil for a command
 	groups    groups
 	births    *tracer.Births   // nil without eBPF
 	unclocked detached.Instant // without eBPF: CPU time beyond the main process's clock
@@ -88,9 +98,12 @@ type Process struct {
 	output *os.File
 
 	excused, closing, terminated detached.Word
+	managed                      atomic.Bool
 	unbranded                    atomic.Bool
-	slain                        atomic.Bool   // it outstayed its stop timeout
-	ready                        chan struct{} // closed once the first life is ready, or has failed
+	slain                        atomic.Bool // it outstayed its stop timeout
+	settled                      atomic.Bool
+	requests                     chan func(*life) // for the supervisor to carry out
+	done                         chan struct{}    // closed once that has ended
 	supervisor                   sync.WaitGroup
 
 	mutex     sync.Mutex // for what follows
@@ -104,15 +117,21 @@ func Check(work workloads.Program) error {
 	if !slices.Contains([]workloads.OnFailure{"", workloads.CarryOn, workloads.Restart, workloads.StopRun}, work.OnFailure) {
 		return fmt.Errorf("unknown on_failure %q: use continue, restart or stop", work.OnFailure)
 	}
+	if nth := work.Nth; nth != (workloads.Ordinals{}) && (work.Thread == "" || nth.First < 1 || nth.Last != 0 && nth.Last < nth.First) {
+		return errors.New("Nth needs a Thread, a First of 1 or more, and no Last before that") //nolint:staticcheck // It begins with a field's name.
+	}
 	if work.StartTimeout < 0 || work.StopTimeout < 0 {
 		return errors.New("a timeout cannot be negative")
+	}
+	if work.PID != 0 {
+		return checkAdopted(work)
 	}
 	for name, text := range work.Env {
 		if name == "" || strings.ContainsAny(name, "=\x00") || strings.ContainsRune(text, 0) {
 			return fmt.Errorf("%q cannot be a variable: it needs a name without =, and no zero byte", name)
 		}
 	}
-	if folder, err := os.Stat(cmp.Or(work.Dir, ".")); err != nil {
+	if folder, err := statDir(work); err != nil {
 		return fmt.Errorf("its working folder cannot be used: %w", err)
 	} else if !folder.IsDir() {
 		return fmt.Errorf("its working folder %s is a file: name a folder", work.Dir)
@@ -127,7 +146,7 @@ func New(config Config) (*Process, error) {
 	config.StopTimeout = cmp.Or(config.StopTimeout, defaultStopTimeout)
 	p := &Process{
 		config: config, brand: rand.Uint64()>>2 | 1<<61, heir: tracer.Foreign, events: -1, bell: -1, output: config.Output,
-		ready: make(chan struct{}), condition: Condition{State: report.Running},
+		requests: make(chan func(*life), 1), done: make(chan struct{}), condition: Condition{State: report.Running},
 	}
 	if err := p.open(); err != nil {
 		p.Close()
@@ -143,6 +162,12 @@ func (p *Process) open() (err error) {
 	if err := cmp.Or(eventsErr, bellErr, p.listen(p.bell, unix.EPOLLIN)); err != nil {
 		return fmt.Errorf("make its descriptors: %w", err)
 	}
+	if p.config.PID != 0 {
+		p.adoption, err = adopt(p.config)
+		if err != nil {
+			return fmt.Errorf("%w: %w", planner.ErrInvalid, err)
+		}
+	}
 	if p.config.Log != "" {
 		p.output, err = openLog(p.config.Log)
 		if err != nil {
@@ -151,7 +176,7 @@ func (p *Process) open() (err error) {
 	}
 	// The thread that forks it gives up its capabilities, and the program could then open that
 	// thread's memory, which is all of ours.
-	if held, _ := heldCapabilities(); held != 0 {
+	if held, _ := heldCapabilities(); held != 0 && p.adoption == nil {
 		_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0) // cannot fail
 	}
 	if p.config.Tracer != nil {
@@ -163,12 +188,61 @@ func (p *Process) open() (err error) {
 // Start starts the program at ordinary priority. A command that cannot be started
 // makes a failed program.
 func (p *Process) Start() {
+	if p.births != nil && !slices.ContainsFunc(p.tasks, (*Threads).byBirth) {
+		_ = p.listen(p.births.Descriptor(), unix.EPOLLIN) // surveys find them too, only later
+	}
 	first := p.launch()
-	p.supervisor.Go(func() { p.supervise(first) })
+	p.supervisor.Go(func() {
+		defer close(p.done)
+		p.supervise(first)
+	})
 }
 
-// Ready is closed once the program has got ready, or has failed to.
-func (p *Process) Ready() <-chan struct{} { return p.ready }
+// ask has the supervisor answer a question about the life in hand. Without one there is no error.
+func (p *Process) ask(question func(*life) error) error {
+	answer := make(chan error, 1)
+	select {
+	case p.requests <- func(l *life) { answer <- question(l) }:
+		p.ring()
+	case <-p.done:
+	}
+	select {
+	case err := <-answer:
+		return err
+	case <-p.done:
+		return nil
+	}
+}
+
+// Verify says what is wrong with the task's choice of threads, once the program's start-up is
+// over. It is content with any for a task's own command, which fails by itself if it lacks the thread.
+func (t *Threads) Verify() error {
+	p := t.process
+	if !p.config.Shared() {
+		return nil
+	}
+	return cmp.Or(t.doubt, p.ask(func(l *life) error { return l.verify(t) }))
+}
+
+// TakeOver must come before any thread of the program is changed.
+func (p *Process) TakeOver() error {
+	if p.adoption == nil {
+		return nil
+	}
+	return p.ask((*life).takeOver)
+}
+
+// Regained says that the tasks' threads have been given the run's settings. From then on an adopted
+// one is watched for setting its own. What was found before that was the guardian's doing.
+func (p *Process) Regained() {
+	for _, t := range p.tasks {
+		t.meddled.Swap(0)
+	}
+	p.managed.Store(true)
+}
+
+// Settled reports whether the program has got ready, or has failed to.
+func (p *Process) Settled() bool { return p.settled.Load() }
 
 // Condition may be called at any time.
 func (p *Process) Condition() (now Condition) {
@@ -201,11 +275,14 @@ func (p *Process) Excuse() {
 	p.ring()
 }
 
-// Close ends the program and all its descendants. No dispatcher may be using it.
+// Close ends the program and all its descendants, or gives an adopted one back. No dispatcher may be using it.
 func (p *Process) Close() {
 	p.closing.Swap(1)
 	p.ring()
 	p.supervisor.Wait()
+	if p.adoption != nil {
+		p.adoption.close()
+	}
 	// Only the program wrote anything that could be lost.
 	_ = unix.Close(p.events)
 	_ = unix.Close(p.bell)
@@ -217,18 +294,12 @@ func (p *Process) Close() {
 	}
 }
 
-// Attempts returns what the program has tried to set for itself. Only eBPF shows that.
-func (p *Process) Attempts() tracer.Attempts {
-	if p.config.Tracer == nil {
-		return tracer.Attempts{}
-	}
-	return p.config.Tracer.Attempts(p.config.Family)
-}
-
-// Remarks can follow the name of the program's task.
-func (p *Process) Remarks() (remarks []string) {
+func (p *Process) remarks() (remarks []string) {
 	var settings []string
-	tried := p.Attempts()
+	var tried tracer.Attempts
+	if p.config.Tracer != nil && p.adoption == nil && !p.config.Unfiltered { // else its calls take effect
+		tried = p.config.Tracer.Attempts(p.config.Family)
+	}
 	if tried.Policy {
 		settings = append(settings, "scheduling policy")
 	}
@@ -245,11 +316,17 @@ func (p *Process) Remarks() (remarks []string) {
 	if p.unbranded.Load() {
 		remarks = append(remarks, "could not be marked, so a child that leaves its session is lost: lift the limit on file locks (ulimit -x)")
 	}
-	if slices.ContainsFunc(p.tasks, func(t *Threads) bool { return t.crowded.Load() > 0 }) {
-		remarks = append(remarks, "has more threads than its budget has time to raise, so some kept ordinary priority: give it a larger WCET")
-	}
 	if p.slain.Load() {
 		remarks = append(remarks, fmt.Sprintf("was killed, since it had not ended within its stop timeout of %v", p.config.StopTimeout))
 	}
 	return remarks
+}
+
+// statDir looks with the rights of whoever the program will run as. Root's own look would tell the caller what a closed folder holds.
+func statDir(work workloads.Program) (os.FileInfo, error) {
+	stat := func() (os.FileInfo, error) { return os.Stat(cmp.Or(work.Dir, ".")) }
+	if work.User != "" {
+		return stat()
+	}
+	return caller.Get(stat)
 }

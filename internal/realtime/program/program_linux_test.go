@@ -40,7 +40,7 @@ func prepare(t *testing.T, script string, work workloads.Program) *subject {
 	require.NoError(t, Check(work))
 	process, err := New(Config{Program: work, CPUs: affinity.Of(usable.CPUs()[0])})
 	require.NoError(t, err)
-	return &subject{Process: process, threads: process.Threads("", 0), log: work.Log}
+	return &subject{Process: process, threads: process.Threads(Choice{}, 0), log: work.Log}
 }
 
 // start starts a script that speaks the job protocol.
@@ -50,7 +50,7 @@ func start(t *testing.T, script string, work workloads.Program) *subject {
 	_, err := s.Speak()
 	require.NoError(t, err)
 	s.Start()
-	<-s.Ready()
+	require.Eventually(t, s.Settled, patience, time.Millisecond)
 	return s
 }
 
@@ -68,7 +68,7 @@ func TestAProgramHasItsVariablesAndFolder(t *testing.T) {
 	work := workloads.Program{Dir: "/proc", Env: map[string]string{"GIVEN": "a b"}, StopTimeout: patience}
 	s := start(t, `echo "$KEPT,$GIVEN,$NOTIFY_SOCKET,$(pwd)" >&2; echo >&3; read job <&3`, work)
 	s.Close()
-	require.Empty(t, s.Remarks())
+	require.Empty(t, s.threads.Remarks())
 	require.Equal(t, "kept,a b,,/proc\n", s.output(t))
 }
 
@@ -101,7 +101,7 @@ func TestAUserGetsTheNamedCapabilitiesAndNoOthers(t *testing.T) {
 func TestAProgramThatOutstaysItsStopTimeoutIsKilledAndNamed(t *testing.T) {
 	s := start(t, `trap '' TERM; echo >&3; setsid sleep 83 & sleep 83`, workloads.Program{StopTimeout: 20 * time.Millisecond})
 	s.Close()
-	require.Equal(t, []string{"was killed, since it had not ended within its stop timeout of 20ms"}, s.Remarks())
+	require.Equal(t, []string{"was killed, since it had not ended within its stop timeout of 20ms"}, s.threads.Remarks())
 	require.Empty(t, s.Failures())
 	require.Empty(t, rttest.Processes(t, "sleep", "83"))
 }

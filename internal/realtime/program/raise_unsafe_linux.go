@@ -25,15 +25,16 @@ const (
 	longestSleep = 100 * time.Millisecond
 	// Round robin, so that one of its threads cannot starve the others for good. New
 	// threads start at ordinary priority, so none that we do not know outlasts a turn raised.
-	raisedPolicy = unix.SCHED_RR | unix.SCHED_RESET_ON_FORK
+	raisedPolicy  = unix.SCHED_RR | unix.SCHED_RESET_ON_FORK
+	loweredPolicy = unix.SCHED_NORMAL | unix.SCHED_RESET_ON_FORK
 )
 
 // roster is the threads that a turn raises. The tracer and the supervisor propose
 // them; each is checked before it is touched, and forgotten once it is gone.
 type roster struct {
-	priority      int32                // 0 without real-time priority
-	proposals     *detached.Queue[int] // from the supervisor
-	table         [maxThreads]member   // the first is the lead
+	priority      detached.Word           // 0 without real-time priority
+	proposals     *detached.Queue[member] // from the supervisor
+	table         [maxThreads]member      // the first is the lead
 	count, raised int
 	raisedAt      time.Duration
 	welcoming     bool          // a new thread would be raised at once
@@ -52,53 +53,101 @@ type member struct {
 	id    int
 	moves uint32 // the count of them when it was last pinned
 	stuck bool   // the kernel would not move it then, as with a worker of io_uring
+	// An adopted thread is there for as long as an open folder has this entry.
+	folder int
+	entry  [12]byte
 }
 
-// newcomer returns the id of a thread that may be new, or 0.
+// owns reports whether the id is still that of the thread that was proposed.
 //
 //go:nosplit
 //go:norace
-func (t *Threads) newcomer() int {
+func (t *Threads) owns(thread *member) bool {
+	if t.process.adoption != nil {
+		return thread.folder > 0 && detached.Syscall(unix.SYS_FACCESSAT, uintptr(thread.folder), uintptr(unsafe.Pointer(&thread.entry)), unix.F_OK, 0, 0, 0) == 0
+	}
+	// The main process keeps its id until the supervisor lets go of it.
+	return int64(thread.id) == t.process.session.Load() || t.process.has(thread.id)
+}
+
+// welcome takes in a thread that may be new, and reports false if there is none.
+//
+//go:nosplit
+//go:norace
+func (t *Threads) welcome() bool {
 	if proposed := t.proposals.Peek(); proposed != nil {
-		id := *proposed
+		if i := t.find(proposed.id); i < maxThreads {
+			t.table[i] = *proposed
+		}
 		t.proposals.Pop()
-		return id
+		return true
 	}
-	if t.process.births == nil {
-		return 0
+	if t.process.births == nil || !t.byBirth() {
+		return false
 	}
-	return t.process.births.Next()
+	id, _ := t.process.births.Next()
+	if id != 0 {
+		t.find(id)
+	}
+	return id != 0
+}
+
+// find returns a thread's place in the table, after adding it if need be, or else maxThreads.
+//
+//go:nosplit
+//go:norace
+func (r *roster) find(id int) int {
+	for i := range r.count {
+		if r.table[i].id == id {
+			return i
+		}
+	}
+	if r.count == maxThreads {
+		return maxThreads
+	}
+	r.table[r.count] = member{id: id}
+	r.count++
+	return r.count - 1
 }
 
 // Pin moves the lead now, and the others as they are raised, since they are the
-// program's own cost. In a turn it reaches the first few raised ones at once too:
-// the mask then holds their CPU, so that moves none of them.
+// program's own cost. In a turn it reaches those that are raised at once too: the
+// mask then holds their CPU, so that moves none of them.
 //
 //go:nosplit
 //go:norace
 func (t *Threads) Pin(mask *unix.CPUSet) {
-	const few = 8
 	t.mask = *mask
 	t.moves++
-	if t.hasLead() {
+	if t.raised == 0 && t.hasLead() {
 		t.pin(&t.table[0])
 	}
-	for i := 1; i < min(t.raised, few); i++ {
-		if t.process.has(t.table[i].id) {
+	for i := range t.raised {
+		if t.owns(&t.table[i]) {
 			t.pin(&t.table[i])
 		}
 	}
 }
 
+// hasLead puts the lead first in the table, and reports whether it is there to be raised.
+//
 //go:nosplit
 //go:norace
 func (t *Threads) hasLead() bool {
-	id := t.lead.Load()
-	if t.raised == 0 && int(id) != t.table[0].id {
-		t.table[0] = member{id: int(id)}
+	id := t.Lead()
+	if id == 0 {
+		return false
 	}
-	// The main process keeps its id until the supervisor lets go of it.
-	return id != 0 && (id == t.process.session.Load() || t.process.has(int(id)))
+	// An adopted lead is proposed before it is named, and again once it is borrowed.
+	for t.process.adoption != nil && t.welcome() {
+		continue
+	}
+	if t.count == 0 || t.table[0].id != id {
+		t.count = min(t.count, maxThreads-1)
+		i := t.find(id)
+		t.table[0], t.table[i] = t.table[i], t.table[0]
+	}
+	return t.owns(&t.table[0])
 }
 
 //go:nosplit
@@ -112,12 +161,27 @@ func (r *roster) pin(thread *member) {
 
 //go:nosplit
 //go:norace
-func (r *roster) raiseNext() {
-	r.pin(&r.table[r.raised])
-	if r.priority > 0 && !r.table[r.raised].stuck { // on another CPU it would take another task's turn
-		_ = detached.SetPolicy(r.table[r.raised].id, raisedPolicy, r.priority)
+func (t *Threads) raiseNext() {
+	thread, priority := &t.table[t.raised], int32(t.priority.Load())
+	t.pin(thread)
+	if priority > 0 && !thread.stuck { // on another CPU it would take another task's turn
+		t.expect(thread, loweredPolicy)
+		_ = detached.SetPolicy(thread.id, raisedPolicy, priority)
 	}
-	r.raised++
+	t.raised++
+}
+
+// expect notes an adopted thread that has not kept the policy that it was given.
+//
+//go:nosplit
+//go:norace
+func (t *Threads) expect(thread *member, policy int) {
+	if t.process.adoption == nil {
+		return
+	}
+	if now := detached.Syscall(unix.SYS_SCHED_GETSCHEDULER, uintptr(thread.id), 0, 0, 0, 0, 0); now >= 0 && now != policy {
+		t.meddled.Increment()
+	}
 }
 
 // Raise gives the threads real-time priority on the CPU of the last Pin, for a turn
@@ -132,9 +196,6 @@ func (t *Threads) Raise(until time.Duration) {
 	}
 	t.raisedAt = detached.Now()
 	t.raiseNext()
-	if t.name != "" {
-		return
-	}
 	t.raiseMore(t.raisedAt + (until-t.raisedAt)/2) // the other half is for the job
 	if t.raised < t.count {
 		t.crowded.Increment()
@@ -157,32 +218,16 @@ func (t *Threads) raiseMore(until time.Duration) {
 		case now+t.timeToLower() >= until:
 			return
 		case t.raised == t.count:
-			id := t.newcomer()
-			if id == 0 {
-				t.welcoming = t.process.births != nil
+			if !t.welcome() {
+				t.welcoming = t.process.births != nil && t.byBirth()
 				return
 			}
-			t.add(id)
-		case t.process.has(t.table[t.raised].id):
+		case t.owns(&t.table[t.raised]):
 			t.raiseNext()
 		default:
 			t.count--
 			t.table[t.raised] = t.table[t.count]
 		}
-	}
-}
-
-//go:nosplit
-//go:norace
-func (r *roster) add(id int) {
-	for i := range r.count {
-		if r.table[i].id == id {
-			return
-		}
-	}
-	if r.count < maxThreads {
-		r.table[r.count] = member{id: id}
-		r.count++
 	}
 }
 
@@ -204,13 +249,14 @@ func (t *Threads) Upkeep() time.Duration { return t.raising + t.timeToLower() }
 //go:nosplit
 //go:norace
 func (t *Threads) Favour(number int) {
-	if t.raised < 2 || t.priority == 0 {
+	priority := int32(t.priority.Load())
+	if t.raised < 2 || priority == 0 {
 		return
 	}
 	// Only a thread that comes down from a higher priority goes to the front.
 	if thread := &t.table[number%t.raised]; !thread.stuck {
-		_ = detached.SetPolicy(thread.id, raisedPolicy, t.priority+1)
-		_ = detached.SetPolicy(thread.id, raisedPolicy, t.priority)
+		_ = detached.SetPolicy(thread.id, raisedPolicy, priority+1)
+		_ = detached.SetPolicy(thread.id, raisedPolicy, priority)
 	}
 }
 
@@ -243,11 +289,9 @@ func (t *Threads) Sleep(until time.Duration, descriptor int) (readable, timeUp b
 //go:norace
 func (t *Threads) Lower() {
 	began := detached.Now()
-	for i := 0; i < t.raised && t.priority > 0; i++ {
-		id := t.table[i].id
-		// One that has shed its marks must be lowered too, but no stranger that has its id by now.
-		if began < t.raisedAt+idLife || detached.Syscall(unix.SYS_SCHED_GETSCHEDULER, uintptr(id), 0, 0, 0, 0, 0) == raisedPolicy {
-			_ = detached.SetPriority(id, 0)
+	for i := 0; i < t.raised && t.priority.Load() > 0; i++ {
+		if thread := &t.table[i]; t.mayLower(thread, began) {
+			_ = detached.SetPriority(thread.id, 0)
 		}
 	}
 	if t.raised > 1 {
@@ -257,4 +301,19 @@ func (t *Threads) Lower() {
 	}
 	t.raised, t.raising = 0, 0
 	t.welcoming = false
+}
+
+// mayLower is true of a thread that has shed its marks too, but of no stranger that has its id by now.
+//
+//go:nosplit
+//go:norace
+func (t *Threads) mayLower(thread *member, now time.Duration) bool {
+	if t.process.adoption == nil {
+		return now < t.raisedAt+idLife || detached.Syscall(unix.SYS_SCHED_GETSCHEDULER, uintptr(thread.id), 0, 0, 0, 0, 0) == raisedPolicy
+	}
+	if !t.owns(thread) {
+		return false
+	}
+	t.expect(thread, raisedPolicy)
+	return true
 }

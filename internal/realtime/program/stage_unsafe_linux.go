@@ -57,7 +57,7 @@ func (p *Process) ring() {
 //go:nosplit
 //go:norace
 func (p *Process) Terminate() {
-	if p.stage() <= serving {
+	if p.stage() <= serving && p.adoption == nil && p.terminated.Load() == 0 {
 		p.terminated.Swap(1)
 		p.excused.Swap(1)
 		p.groups.signal(unix.SIGTERM)

@@ -1,13 +1,11 @@
 package program
 
 import (
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/fnedf/fnedf/internal/realtime/detached"
-	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -22,10 +20,9 @@ const (
 
 // supervise follows one life after another, up to Close.
 func (p *Process) supervise(l *life) {
-	settled := sync.OnceFunc(func() { close(p.ready) })
-	defer settled()
+	defer p.settled.Store(true)
 	for delay := time.Duration(0); ; l = p.launch() {
-		failure := l.follow(settled)
+		failure := l.follow()
 		if failure.Cause == "" {
 			return
 		}
@@ -43,7 +40,7 @@ func (p *Process) supervise(l *life) {
 			p.condition.Failure = failure.Cause
 			p.failures = append(p.failures[:min(len(p.failures), maxFailures-1)], failure)
 		})
-		settled()
+		p.settled.Store(true)
 		if state == report.Failed || l.wait(delay, p.ending) {
 			return
 		}
@@ -54,7 +51,7 @@ func (p *Process) supervise(l *life) {
 func (p *Process) ending() bool { return p.excused.Load() != 0 || p.closing.Load() != 0 }
 
 // follow returns when the life is over. The failure has no cause if it was none.
-func (l *life) follow(settled func()) Failure {
+func (l *life) follow() Failure {
 	if l.err != nil {
 		return Failure{At: l.startedAt, Cause: "it could not be started: " + l.err.Error()}
 	}
@@ -66,9 +63,6 @@ func (l *life) follow(settled func()) Failure {
 			surveyAt = now + surveyInterval
 		}
 		next := min(surveyAt, l.awaitReadiness(now))
-		if l.readyAt != 0 {
-			settled()
-		}
 		if l.cap != nil {
 			next = min(next, l.cap.police(l, now))
 		}
@@ -83,7 +77,7 @@ func (l *life) follow(settled func()) Failure {
 func (l *life) awaitReadiness(now time.Duration) time.Duration {
 	if l.readyAt == 0 && l.channel == nil {
 		l.survey()
-		if l.findLeads() {
+		if l.complete() {
 			l.serve()
 		}
 	}
@@ -92,41 +86,73 @@ func (l *life) awaitReadiness(now time.Duration) time.Duration {
 	case l.readyAt != 0:
 		return turn.Never
 	case now >= giveUpAt:
-		l.fail(l.first, neverReady)
+		l.giveUp()
 	case l.channel == nil:
 		return now + namePoll
 	}
 	return giveUpAt
 }
 
-// findLeads reports whether each task has its thread.
-func (l *life) findLeads() bool {
-	all := true
-	for _, task := range l.tasks {
-		all = task.find(l) && all
+func (l *life) giveUp() {
+	for _, t := range l.tasks {
+		if l.first == 0 {
+			t.doubt = l.verify(t)
+		}
+		if !t.complete() {
+			l.lacking = t.choice
+		}
 	}
-	return all
+	l.fail(l.first, neverReady)
 }
 
+// answer carries out a request, if there is one.
+func (l *life) answer() {
+	select {
+	case request := <-l.requests:
+		request(l)
+	default:
+	}
+}
+
+// verify is Verify, for the supervisor.
+func (l *life) verify(t *Threads) error {
+	if l.adoption != nil && l.adoption.refusal != nil && !t.complete() {
+		return l.adoption.refusal
+	}
+	if l.first > 0 || l.stage() > serving { // it has failed, which the report tells
+		return nil
+	}
+	l.list()
+	l.readNames()
+	return l.doubt(t)
+}
+
+// checkLeads fails a program whose only task has lost its thread. A shared one may start another.
 func (l *life) checkLeads() {
-	for _, task := range l.tasks {
-		if id := task.Lead(); id != 0 && !kin.Has(id, l.mark()) {
-			l.fail(l.first, lostThread)
-		}
+	if l.readyAt != 0 && !l.config.Shared() && !l.complete() {
+		l.fail(l.first, lostThread)
+	}
+}
+
+func (l *life) restore() {
+	if l.config.Restore == nil {
+		return
+	}
+	if err := l.config.Restore(); err != nil {
+		l.Fail("it could not be given its policy again: " + err.Error())
 	}
 }
 
 // serve lets a life that is ready have jobs.
 func (l *life) serve() {
 	l.survey()
-	if l.first > 0 && l.config.Restarted != nil {
-		if err := l.config.Restarted(); err != nil {
-			l.Fail("it could not be given its policy again: " + err.Error())
-		}
+	if l.first > 0 {
+		l.restore()
 	}
 	if l.status.CompareAndSwap(l.first+int64(starting), l.first+int64(serving)) {
 		l.readyAt = detached.Now()
 		l.locked(func() { l.condition.State = report.Running })
+		l.settled.Store(true)
 	}
 }
 
@@ -136,14 +162,20 @@ func (p *Process) listen(descriptor int, events uint32) error {
 
 // sleep deals with whatever comes first within the given time.
 func (l *life) sleep(limit time.Duration) {
-	var events [2]unix.EpollEvent
+	var events [3]unix.EpollEvent
 	milliseconds := (max(0, limit) + time.Millisecond - 1) / time.Millisecond
 	count, _ := unix.EpollWait(l.events, events[:], int(milliseconds)) // callers look again
+	l.answer()
 	for _, event := range events[:max(0, count)] {
-		if int(event.Fd) == l.bell {
+		switch descriptor := int(event.Fd); {
+		case descriptor == l.bell:
 			_, _ = unix.Read(l.bell, make([]byte, 8)) // only to silence it
-		} else {
+		case l.channel != nil:
 			l.channel.hear(l)
+		case l.adoption != nil && descriptor == l.adoption.exit:
+			l.fail(l.first, exited)
+		default:
+			l.greet()
 		}
 	}
 }

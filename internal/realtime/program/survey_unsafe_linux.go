@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
@@ -65,31 +66,69 @@ func (l *life) hasNews() bool {
 	return count != l.surveyed
 }
 
-// survey finds the program's processes, threads and groups.
+// survey finds the program's processes, threads and groups, and gives the tasks theirs.
 func (l *life) survey() {
 	blind, news := l.births == nil, l.hasNews()
 	if !blind {
 		l.surveyed, blind = l.births.Count()
 	}
 	if blind || news {
-		pids, clocks := kin.Processes(l.mark()), map[int]time.Duration{}
-		for _, pid := range pids {
-			clocks[pid] = l.processes[pid]
-		}
-		l.processes = clocks
-		l.threads = kin.Threads(pids)
+		l.list()
 	}
-	newGroup := false
+	newGroup := l.adoption == nil && l.findGroups()
+	gained := l.choose(detached.Now())
+	l.publish(newGroup)
+	if l.adoption != nil {
+		l.adoption.forgetEnded(l.tasks)
+	}
+	meddled := l.adoption != nil && l.managed.Load() && !gained && l.findMeddlers()
+	if l.readyAt != 0 && (gained || meddled) {
+		l.restore()
+	}
+}
+
+func (l *life) list() {
+	var pids []int
+	if l.adoption != nil {
+		pids = l.adoption.processes()
+	} else {
+		pids = kin.Processes(l.mark())
+	}
+	clocks := map[int]time.Duration{}
+	for _, pid := range pids {
+		clocks[pid] = l.processes[pid]
+	}
+	l.processes = clocks
+	threads := kin.Threads(pids)
+	if !slices.Equal(threads, l.threads) {
+		l.lastNews = detached.Now()
+	}
+	l.threads = threads
+}
+
+// findGroups reports whether the program has a new process group.
+func (l *life) findGroups() (found bool) {
 	for pid := range l.processes {
 		if l.reap(pid) || !kin.Has(pid, l.mark()) {
 			delete(l.processes, pid)
 		} else if group, err := unix.Getpgid(pid); err == nil {
-			newGroup = l.groups.add(group) || newGroup
+			found = l.groups.add(group) || found
 		}
 	}
 	l.groups.prune()
-	for _, task := range l.tasks {
-		task.choose(l.threads, newGroup)
+	return found
+}
+
+// greet gives each thread that a task's thread has started what it would have inherited without
+// fnedf. It would keep that thread's one CPU for good otherwise, though it is no task's.
+func (l *life) greet() {
+	for id, parent := l.births.Next(); id != 0; id, parent = l.births.Next() {
+		ofTask := slices.ContainsFunc(l.tasks, func(t *Threads) bool { return t.proposed[parent] })
+		if l.adoption != nil {
+			l.adoption.greet(id, parent)
+		} else if ofTask && kin.Has(id, l.mark()) {
+			_ = affinity.Pin(id, l.config.CPUs) // it may just have ended
+		}
 	}
 }
 

@@ -3,9 +3,7 @@ package program
 import (
 	"errors"
 	"fmt"
-	"os"
-	"strconv"
-	"strings"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -15,47 +13,58 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/kin"
 )
 
-// maxName is the length at which the kernel cuts a thread's name.
-const maxName = 15
-
 // Threads are those of a program's threads that are one task: all of them, with its
-// descendants, or the one of a given name. Under a plan they have real-time priority
+// descendants, or those that a Choice names. Under a plan they have real-time priority
 // in the task's turns and ordinary priority between them, so no call of theirs is
 // interrupted and none can hold up another task.
 type Threads struct {
-	process  *Process
-	name     string        // empty for all
-	usage    *tracer.Usage // nil without eBPF
-	lead     detached.Word // the main or the named thread, or 0
-	proposed map[int]bool  // the supervisor's
-	roster                 // the holder's
+	process *Process
+	choice  Choice
+	usage   *tracer.Usage // nil without eBPF
+	lead    detached.Word // the main thread or the oldest chosen one, or 0
+	meddled detached.Word // how often an adopted one was found under a policy of its own
+	roster                // the holder's
+
+	// These are the supervisor's, which takes the process's mutex to change chosen.
+	chosen   []kin.Identity // the oldest first
+	proposed map[int]bool
+	doubt    error // about the choice, as the first life ended without the threads
 }
 
-// Threads makes the named thread, or else all threads, the task of the given role.
-func (p *Process) Threads(name string, role tracer.Role) *Threads {
-	t := &Threads{process: p, name: name, roster: roster{proposals: detached.NewQueue[int](maxThreads), count: 1, lowering: firstLowering}}
+// Threads makes the chosen threads the task of the given role.
+func (p *Process) Threads(choice Choice, role tracer.Role) *Threads {
+	t := &Threads{process: p, choice: choice, roster: roster{proposals: detached.NewQueue[member](maxThreads), lowering: firstLowering}}
 	if p.config.Tracer != nil {
 		t.usage = p.config.Tracer.Usage(role)
 	}
-	if name == "" {
+	if choice.Name == "" {
 		p.heir = role
 	}
 	p.tasks = append(p.tasks, t)
 	return t
 }
 
-// IDs lists the threads, slowly.
-func (t *Threads) IDs() []int {
-	switch {
-	case t.name == "":
+// byBirth reports whether each thread of the program is the task's as soon as it is born.
+// An adopted one must first have its settings saved.
+//
+//go:nosplit
+//go:norace
+func (t *Threads) byBirth() bool { return t.choice.Name == "" && t.process.adoption == nil }
+
+// IDs lists the threads, perhaps slowly.
+func (t *Threads) IDs() (ids []int) {
+	if t.byBirth() {
 		return kin.Threads(kin.Processes(t.process.mark()))
-	case t.Lead() == 0:
-		return nil
 	}
-	return []int{t.Lead()}
+	t.process.locked(func() {
+		for _, thread := range t.chosen {
+			ids = append(ids, int(thread.ID))
+		}
+	})
+	return ids
 }
 
-// Lead returns the main thread, or the named one once it is found, or else 0.
+// Lead returns the main thread, or the oldest chosen one once all tasks have theirs, or else 0.
 //
 //go:nosplit
 //go:norace
@@ -63,17 +72,32 @@ func (t *Threads) Lead() int { return int(t.lead.Load()) }
 
 // TakeTurns sets the priority that Raise gives. It tries it once, since Raise reports nothing.
 func (t *Threads) TakeTurns(priority int) error {
-	t.priority = int32(priority)
+	t.priority.Swap(int64(priority))
 	id := t.Lead()
-	if id == 0 || priority == 0 {
+	if id == 0 || priority == 0 || t.process.adoption != nil { // adoption has made sure of the right
 		return nil
 	}
-	errno := detached.SetPolicy(id, raisedPolicy, t.priority)
+	errno := detached.SetPolicy(id, raisedPolicy, int32(priority))
 	_ = detached.SetPriority(id, 0) // fails only if the first did
 	if errno != 0 && !errors.Is(errno, unix.ESRCH) {
 		return fmt.Errorf("give its program real-time priority: %w", errno)
 	}
 	return nil
+}
+
+// Remarks can follow the task's name.
+func (t *Threads) Remarks() (remarks []string) {
+	if t.crowded.Load() > 0 {
+		remarks = append(remarks, "has more threads than its budget has time to raise, so some kept ordinary priority: give it a larger WCET")
+	}
+	if t.meddled.Load() > 0 {
+		remarks = append(remarks, "had its scheduling policy set again, by itself or by another process. fnedf took it back within 100 ms, "+
+			"and until then it may have outranked other tasks: have it set its policy only once")
+	}
+	if t == t.process.tasks[0] {
+		remarks = append(remarks, t.process.remarks()...)
+	}
+	return remarks
 }
 
 // Failed reports whether there is no process to give a turn to. A restart makes it false again.
@@ -107,32 +131,15 @@ func (t *Threads) CPUTime() time.Duration {
 	return used
 }
 
-// choose takes the task's own from the threads that a survey found. It is the supervisor's.
-// With anew, the holder may have taken some of them for strangers.
-func (t *Threads) choose(ids []int, anew bool) {
-	if t.name != "" {
-		return
-	}
+// propose tells the holder of those of the threads that are new to it. With anew, it
+// may have taken some of the others for strangers. It is the supervisor's.
+func (t *Threads) propose(threads []member, anew bool) {
 	proposed := map[int]bool{}
-	for _, id := range ids {
-		proposed[id] = t.proposed[id] && !anew || t.proposals.Push(&id)
+	for _, thread := range threads {
+		proposed[thread.id] = t.proposed[thread.id] && !anew || t.proposals.Push(&thread)
 	}
 	t.proposed = proposed
 }
 
-// find reports whether the task has its lead, after looking for it. It is the supervisor's.
-func (t *Threads) find(l *life) bool {
-	if t.name == "" {
-		t.lead.Swap(int64(l.pid))
-		return true
-	}
-	for _, id := range l.threads {
-		name, _ := os.ReadFile("/proc/" + strconv.Itoa(id) + "/comm") // it may just have ended
-		named := strings.TrimSuffix(string(name), "\n") == t.name[:min(len(t.name), maxName)]
-		// A thread starts with its parent's name, so the oldest is the one that was meant.
-		if named && (t.Lead() == 0 || id < t.Lead()) {
-			t.lead.Swap(int64(id))
-		}
-	}
-	return t.Lead() != 0
-}
+// has reports whether the thread is among the chosen. It is the supervisor's.
+func (t *Threads) has(thread kin.Identity) bool { return slices.Contains(t.chosen, thread) }

@@ -1,6 +1,7 @@
 package summary
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -14,6 +15,9 @@ const marginKey = "Margin is the least time from a job's end to its deadline. "
 
 // unseenMark follows a count of misses that may be too low.
 const unseenMark = "+?"
+
+// asIs is the policy that leaves programs as they are.
+const asIs planner.Policy = "as-is"
 
 // Result is what one policy made of a task set: a report, or why there is none.
 type Result struct {
@@ -76,7 +80,30 @@ func Compare(results []Result) Comparison {
 	if anyUnseen {
 		c.Key = "Misses with " + unseenMark + " count only the work that was seen. " + c.Key
 	}
+	c.Key = answer(results) + c.Key
 	return c
+}
+
+// answer says whether any policy did better than the programs do as they are, if that was tried.
+func answer(results []Result) string {
+	var present, best *Result
+	rate := func(r *Result) float64 { return float64(r.Report.Measured.Misses) / float64(r.Report.Measured.Jobs) }
+	for i := range results {
+		switch r := &results[i]; {
+		case r.Report == nil || r.Report.Measured == nil || r.Report.Measured.Jobs == 0:
+		case r.Policy == asIs:
+			present = r
+		case best == nil || rate(r) < rate(best):
+			best = r
+		}
+	}
+	switch {
+	case present == nil || best == nil:
+		return ""
+	case rate(best) >= rate(present):
+		return fmt.Sprintf("No policy missed less than the programs do as they are, which is %s. ", textfmt.Percent(rate(present)))
+	}
+	return fmt.Sprintf("As they are, the programs missed %s, and under %s only %s. ", textfmt.Percent(rate(present)), name(string(best.Policy)), textfmt.Percent(rate(best)))
 }
 
 func simulatedCells(r *report.Report) []string {

@@ -100,7 +100,7 @@ func MissCauses(r *report.Report) Table {
 	t := Table{Header: []string{"Cause of misses", "jobs"}}
 	if r.Measured != nil {
 		for _, miss := range r.Measured.MissCauses {
-			t.add(explain(miss.Cause), true, Cause(miss.Cause, miss.Thread), textfmt.Count(miss.Count))
+			t.add(explain(miss), true, Cause(miss.Cause, miss.Thread), textfmt.Count(miss.Count))
 		}
 	}
 	return t
@@ -114,7 +114,10 @@ func Cause(cause report.MissCause, thread string) string {
 	return name(string(cause) + ": " + thread)
 }
 
-func explain(cause report.MissCause) string {
+func explain(miss report.MissCount) string {
+	if miss.Cause == report.MissBlocked && miss.Thread != "" {
+		return "the job waited for a lock that this thread held"
+	}
 	return map[report.MissCause]string{
 		report.MissOverrun:  "the task needed more than its budget",
 		report.MissForeign:  "that thread took the job's time",
@@ -126,5 +129,5 @@ func explain(cause report.MissCause) string {
 		report.MissPolicy:   "the policy gave its time to other tasks",
 		report.MissFailed:   "its program or function had failed",
 		report.MissUnknown:  "nothing that was seen accounts for it",
-	}[cause]
+	}[miss.Cause]
 }

@@ -114,8 +114,12 @@ func leadingCause(r *report.Report) string {
 		byCause[misses.Cause] += misses.Count
 	}
 	leading := slices.MaxFunc(r.Measured.MissCauses, func(a, b report.MissCount) int { return cmp.Compare(byCause[a.Cause], byCause[b.Cause]) })
-	why := explain(leading.Cause)
-	if leading.Thread != "" {
+	why := explain(leading)
+	switch {
+	case leading.Thread == "":
+	case leading.Cause == report.MissBlocked:
+		why = "jobs waited for a lock, most of all one that " + name(leading.Thread) + " held"
+	default:
 		why = "other threads took the time, most of all " + name(leading.Thread)
 	}
 	text := fmt.Sprintf("Leading cause, with %s of them: %s (%s).", textfmt.Count(byCause[leading.Cause]), name(string(leading.Cause)), why)
@@ -236,8 +240,8 @@ func caveatsOf(r *report.Report) []Caveat {
 		return caveats
 	}
 	add(measured.Interrupted, "Interrupted", "the figures cover the first "+textfmt.Duration(r.Horizon)+".")
-	// Ordinary priority is the very point of sched-other.
-	add(!measured.RealTime && r.Policy != "sched-other", "Not real-time",
+	// Ordinary priority is the very point of sched-other, and as-is sets none.
+	add(!measured.RealTime && r.Policy != "sched-other" && r.Policy != asIs, "Not real-time",
 		"the tasks ran at ordinary priority, so any other thread could delay them.")
 	add(measured.Source == report.Rusage, "Not traced",
 		"the counts come from getrusage, which names no causes and gives no measured timeline.")

@@ -98,3 +98,13 @@ func TestMissesComeWithTheirLeadingCauseAndTheStolenTime(t *testing.T) {
 	r.Measured.MissCauses = nil
 	assert.Empty(t, summary.Judge(r).Cause)
 }
+
+func TestAComparisonSaysWhetherAPolicyBeatsTheProgramsAsTheyAre(t *testing.T) {
+	key := func(present, planned int64) string {
+		results := []summary.Result{{Policy: "fn-edf", Report: clean(t)}, {Policy: "as-is", Report: clean(t)}}
+		results[0].Report.Measured.Misses, results[1].Report.Measured.Misses = planned, present
+		return summary.Compare(results).Key
+	}
+	assert.Regexp(t, `As they are, the programs missed 50.*under fn-edf only 10`, key(15, 3))
+	assert.Contains(t, key(3, 3), "No policy missed less")
+}

@@ -20,7 +20,7 @@ func TestArm64Doctor(t *testing.T) {
 	for _, name := range []string{"realtime", "affinity", "ebpf", "memlock", "capacity", "idle"} {
 		assert.Equal(t, machine.OK, checks[name].Status, checks[name].Detail)
 	}
-	assert.Equal(t, "PREEMPT_RT", checks["preemption"].Detail)
+	assert.Contains(t, checks["preemption"].Remedy, "ktimers", "PREEMPT_RT")
 	assert.Contains(t, found.CPUModel, "cortex-a72")
 	assert.Equal(t, "1-3", found.SuggestedCPUs)
 }

@@ -16,7 +16,8 @@ import (
 // new groups and sessions. Each of its processes has the tag in its environment.
 func Unruly(tag, times string) string {
 	const spin = `i=0; while [ $i -lt 5000 ]; do i=$((i+1)); done`
-	const script = `echo >&3; read job <&3; setsid sh -c "while :; do :; done" & ` +
+	// The limit on CPU time ends what a broken fnedf would leave spinning.
+	const script = `ulimit -t 60; echo >&3; read job <&3; setsid sh -c "while :; do :; done" & ` +
 		`while :; do timeout 60 sleep 60 & setsid sleep 60 & (` + spin + `); done`
 	return fmt.Sprintf("tasks: [{name: unruly, %s, start_timeout: 1m, stop_timeout: 10ms, env: {TAG: %s}, command: [sh, -c, '%s']}]", times, tag, script)
 }

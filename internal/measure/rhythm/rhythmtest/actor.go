@@ -88,6 +88,8 @@ func (a *Actor) Wait(how tracer.Step, site uint64, due time.Duration, timer bool
 // Await sleeps until the other actor wakes it, which that does now.
 func (a *Actor) Await(site uint64, other *Actor) {
 	a.Leave(tracer.Slept, site)
+	a.Now = other.Now - 1
+	a.step(tracer.Wait{Step: tracer.Roused})
 	a.Now = other.Now + 1
 	a.step(tracer.Wait{Step: tracer.Woke, Site: site, Waker: other.id})
 	a.switchIn()

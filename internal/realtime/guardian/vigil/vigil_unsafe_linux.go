@@ -17,12 +17,15 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/kin"
 )
 
+// Name is one that pkill fnedf spares.
+const Name = "fn-guardian"
+
 // Variable is set for the guardian.
 const Variable = "FNEDF_GUARDIAN"
 
 // The descriptors that the guardian is started with.
 const (
-	Orders    = 3 + iota // a socket: each message to it is a kin.Mark, and each from it one byte
+	Orders    = 3 + iota // a socket: each message to it is an Order, and each from it one byte
 	Heartbeat            // a timerfd that fnedf keeps from expiring
 	Status               // the status file of the thread that started it
 )
@@ -30,10 +33,20 @@ const (
 // Orphaned is the signal that the kernel sends when that thread ends. The guardian starts with it blocked.
 const Orphaned = syscall.SIGUSR1
 
+// Order puts a program or an adopted thread in the guardian's care, in the place of any with the same
+// brand or id. One whose thread was never born takes that out of it.
+type Order struct {
+	Mark kin.Mark
+	Loan kin.Loan
+}
+
+// Bytes are the order's own memory, as a message.
+func (o *Order) Bytes() []byte { return unsafe.Slice((*byte)(unsafe.Pointer(o)), unsafe.Sizeof(*o)) }
+
 // The guardian's messages.
 const (
 	Ready   = 'r'
-	Lowered = 'l' // it has taken some thread's priority
+	Lowered = 'l' // it has taken some thread's priority, or given one back
 )
 
 const (
@@ -59,21 +72,26 @@ func startedByFnedf() bool {
 	return bound == 1 && err == nil && int(peer.Pid) == syscall.Getppid()
 }
 
-// wards are the programs in the guardian's care, by brand.
-type wards map[uint64]kin.Mark
+// wards are what is in the guardian's care.
+type wards struct {
+	programs map[uint64]kin.Mark
+	loans    map[int64]kin.Loan
+	returned bool // since the heartbeat stopped
+}
 
-func (w wards) marks() []kin.Mark { return slices.Collect(maps.Values(w)) }
+func (w *wards) marks() []kin.Mark { return slices.Collect(maps.Values(w.programs)) }
 
-// keep watches fnedf until that ends, and then ends its programs.
+// keep watches fnedf until that ends, and then gives back its loans and ends its programs.
 func keep() {
 	orphaned, ready := prepare()
 	if !ready {
 		return
 	}
-	w := wards{}
+	w := wards{programs: map[uint64]kin.Mark{}, loans: map[int64]kin.Loan{}}
 	for silentSince := (time.Time{}); w.takeOrders() && !readable(0, orphaned); {
 		if !readable(0, Heartbeat) {
 			silentSince = time.Time{}
+			w.returned = false
 			readable(-1, Orders, orphaned, Heartbeat)
 			continue
 		}
@@ -86,13 +104,25 @@ func keep() {
 		}
 		readable(lookInterval, Orders, orphaned)
 	}
-	w.takeOrders() // one may have come with its last breath
-	kin.Kill(w.marks()...)
+	w.end()
+}
+
+// end outlasts fnedf's other threads, since a dispatcher may yet be in a call that changes a loan.
+func (w *wards) end() {
+	for range 2 {
+		for _, loan := range w.loans {
+			loan.Return()
+		}
+		kin.Kill(w.marks()...)
+		for giveUpAt := time.Now().Add(longestStarvation); w.takeOrders() && time.Now().Before(giveUpAt); {
+			readable(lookInterval, Orders)
+		}
+	}
 }
 
 // prepare returns a descriptor that becomes readable when the thread that started the guardian ends.
 func prepare() (orphaned int, ready bool) {
-	name := []byte("fn-guardian\x00") // so that pkill fnedf spares it
+	name := []byte(Name + "\x00")
 	_, _, _ = syscall.RawSyscall(syscall.SYS_PRCTL, syscall.PR_SET_NAME, uintptr(unsafe.Pointer(&name[0])), 0)
 	// A service manager may ask all of a service's processes to end.
 	for _, signal := range []syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGPIPE} {
@@ -110,25 +140,37 @@ func tell(message byte) bool {
 }
 
 // takeOrders reports false once fnedf has hung up.
-func (w wards) takeOrders() bool {
+func (w *wards) takeOrders() bool {
 	for readable(0, Orders) {
-		var mark kin.Mark
-		length, err := syscall.Read(Orders, unsafe.Slice((*byte)(unsafe.Pointer(&mark)), unsafe.Sizeof(mark)))
-		if length <= 0 && err != syscall.EINTR { //nolint:errorlint // It is never wrapped.
+		var order Order
+		length, err := syscall.Read(Orders, order.Bytes())
+		switch {
+		case err == syscall.EINTR:
+		case length <= 0:
 			return false
-		}
-		if length > 0 {
-			w[mark.Brand] = mark
+		case order.Mark.Brand != 0:
+			w.programs[order.Mark.Brand] = order.Mark
+		case order.Loan.Born != 0:
+			w.loans[order.Loan.ID] = order.Loan
+		default:
+			delete(w.loans, order.Loan.ID)
 		}
 	}
 	return true
 }
 
-func (w wards) lower() {
+func (w *wards) lower() {
 	lowered := false
 	for _, id := range kin.Threads(kin.Processes(w.marks()...)) {
 		lowered = kin.Lower(id) || lowered
 	}
+	for _, loan := range w.loans {
+		// What a thread sets for itself once it has been given back is its own business.
+		if !w.returned || kin.Taken(int(loan.ID)) {
+			lowered = loan.Return() || lowered
+		}
+	}
+	w.returned = true
 	if lowered {
 		tell(Lowered) // if fnedf has yet to read many of these, one more says nothing new
 	}
@@ -145,8 +187,8 @@ func isStopped() bool {
 // readable waits for one of the descriptors, with a negative limit for good. It may return early.
 func readable(limit time.Duration, descriptors ...int) bool {
 	type pollFd struct {
-		descriptor     int32
-		events, result int16
+		descriptor int32
+		events, _  int16
 	}
 	const pollIn = 1
 	var polled [3]pollFd

@@ -2,9 +2,8 @@
 // small process in a session of its own, above all programs in priority, which sleeps as
 // long as fnedf is well. If fnedf is stopped, or gets no CPU for seconds, it takes the
 // programs' real-time priority away. If fnedf dies, it ends them.
-//
-// It acts on what it was told beforehand, and needs nothing of fnedf then. So whatever
-// else must be undone, such as the settings of an adopted thread, is one more kind of order.
+// Either way it gives adopted threads their settings back. It acts on what it was told
+// beforehand, and needs nothing of fnedf then.
 package guardian
 
 import (
@@ -18,10 +17,10 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/realtime/guardian/vigil"
 	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
@@ -76,6 +75,12 @@ func Start(priority int) (*Guardian, error) {
 	return g, nil
 }
 
+// TopPriority is the highest that this process may have, or 0. It is for guarding programs that choose their own.
+func TopPriority() int {
+	priority, _ := affinity.RealTimePriority(1, 99) // without any, nor have they
+	return priority
+}
+
 // checkExecutable refuses where the executable is not the Go program, as for a shared library.
 func checkExecutable() error {
 	build, _ := debug.ReadBuildInfo()
@@ -115,7 +120,7 @@ func (g *Guardian) spawn(theirs, priority int) (*exec.Cmd, error) {
 		return nil, err
 	}
 	command := &exec.Cmd{
-		Path: "/proc/self/exe", Args: []string{"fn-guardian"}, Dir: "/", ExtraFiles: []*os.File{orders, timer, status},
+		Path: "/proc/self/exe", Args: []string{vigil.Name}, Dir: "/", ExtraFiles: []*os.File{orders, timer, status},
 		// Its runtime is then to wake for nothing: these leave it no periodic work.
 		Env:         []string{vigil.Variable + "=1", "GOMAXPROCS=1", "GOGC=off", "GOMEMLIMIT=32MiB"},
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
@@ -162,11 +167,21 @@ func (g *Guardian) beat() {
 }
 
 // Guard puts a program in the guardian's care, in the place of any with the same brand.
-func (g *Guardian) Guard(mark kin.Mark) error {
+func (g *Guardian) Guard(mark kin.Mark) error { return g.send(vigil.Order{Mark: mark}) }
+
+// Borrow must come before an adopted thread is changed.
+func (g *Guardian) Borrow(loan kin.Loan) error { return g.send(vigil.Order{Loan: loan}) }
+
+// Forget is for a thread that has been given back, or has ended.
+func (g *Guardian) Forget(id int64) {
+	_ = g.send(vigil.Order{Loan: kin.Loan{Identity: kin.Identity{ID: id}}}) // Fault tells if it is gone
+}
+
+func (g *Guardian) send(order vigil.Order) error {
 	if g == nil {
 		return nil
 	}
-	return unix.Sendto(g.orders, unsafe.Slice((*byte)(unsafe.Pointer(&mark)), unsafe.Sizeof(mark)), unix.MSG_NOSIGNAL, nil)
+	return unix.Sendto(g.orders, order.Bytes(), unix.MSG_NOSIGNAL, nil)
 }
 
 // Lowered reports whether the guardian has taken some thread's priority since the last call.

@@ -1,0 +1,34 @@
+package rttest
+
+import (
+	_ "embed" // for the application
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+//go:embed testdata/threads.c
+var applicationSource string
+
+// Compile returns the path of a C program.
+func Compile(t testing.TB, name, source string) string {
+	t.Helper()
+	_, err := exec.LookPath("cc")
+	Need(t, "cc", err)
+	path := filepath.Join(t.TempDir(), name)
+	build := exec.CommandContext(t.Context(), "cc", "-o", path, "-x", "c", "-", "-pthread", "-lrt")
+	build.Stdin = strings.NewReader(source)
+	build.Stderr = os.Stderr
+	require.NoError(t, build.Run())
+	return path
+}
+
+// Application returns the command line of a program with the given threads, which testdata/threads.c explains.
+func Application(t testing.TB, threads ...string) []string {
+	t.Helper()
+	return append([]string{Compile(t, "app", applicationSource)}, threads...)
+}
