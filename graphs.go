@@ -40,8 +40,8 @@ func (r *request) edgeFault(from, to Task, beginsGraph bool) error {
 		return errors.New("a timer task wakes itself: give it mode event if that task wakes it, or leave after out")
 	case first.OnDemand && beginsGraph:
 		return errors.New("that is an event task, which keeps no period: give it mode timer, or leave after out and state a chain")
-	case r.kernel != "":
-		return option.Errorf("policy %s keeps no order among tasks: set %s to %s", r.kernel, option.Policy, planner.FnEDF)
+	case r.kernel != "" && first.WakesItself() && !second.WakesItself():
+		return option.Errorf("policy %s cannot start a job when a program goes to sleep: set %s to %s", r.kernel, option.Policy, planner.FnEDF)
 	}
 	return nil
 }

@@ -56,7 +56,7 @@ func TestEdgesThatCannotBeKeptAreRefused(t *testing.T) {
 		{second: capped, want: "a capped program has no jobs"},
 		{second: timer, want: "a timer task wakes itself"},
 		{first: event, want: "an event task, which keeps no period"},
-		{policy: SchedFIFO, want: "policy sched-fifo keeps no order"},
+		{first: timer, policy: SchedFIFO, want: "policy sched-fifo cannot start a job"},
 		{policy: planner.GEDF, want: "which policy g-edf does not take"},
 	} {
 		tasks := wokenPipeline()

@@ -9,6 +9,7 @@ import (
 	"github.com/fnedf/fnedf/dispatcher"
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/option"
+	"github.com/fnedf/fnedf/internal/precedence"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/reserve"
 	"github.com/fnedf/fnedf/internal/taskerr"
@@ -52,7 +53,7 @@ func (r *request) holdReserve(own *selfTimed) error {
 	if *timing != (planner.Task{Name: timing.Name, WCET: timing.WCET, Period: timing.Period, Deadline: timing.Deadline, Blocking: timing.Blocking, After: timing.After}) {
 		return errors.New("a program that wakes itself chooses its own releases: give it only a WCET, a period and a deadline")
 	}
-	isStage := timing.After != nil && len(*timing.After) > 0 // the plan decides when that wakes
+	isStage := precedence.Follows(*timing) // the plan decides when that wakes
 	if !own.kind.OnDemand || isStage || r.kernel != "" {
 		return nil
 	}

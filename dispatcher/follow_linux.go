@@ -39,6 +39,7 @@ func (r *run) openLedger() {
 		}
 		if t.watch != nil {
 			entry.Admitted, entry.Own = t.Own, t.watch
+			entry.Offset = t.Offset
 			t.watch.Begin(r.epoch + t.Offset)
 			t.usedBefore = t.Body.CPUTime()
 		}

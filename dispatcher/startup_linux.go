@@ -18,6 +18,7 @@ import (
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/measure/watch"
 	"github.com/fnedf/fnedf/internal/option"
+	"github.com/fnedf/fnedf/internal/precedence"
 	"github.com/fnedf/fnedf/internal/realtime/baseline"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
@@ -181,7 +182,7 @@ func (r *run) newWatch(t *task, work workloads.Program) *watch.Watch {
 		}
 	}
 	config := watch.Config{
-		Work: work, Period: t.Own.Period, Threads: t.Body, Fail: t.Process.Fail,
+		Work: work, Period: t.Own.Period, Stage: precedence.Follows(t.Own.Task), Threads: t.Body, Fail: t.Process.Fail,
 		Ease:  func(id int, raised bool) { r.way.Ease(t.Task, id, raised) },
 		Claim: func(id int32) { failOn(r.tracer.Claim(id, tracer.Role(t.Index))) },
 		Paced: func(id int) {

@@ -75,9 +75,6 @@ func (c *Config) validateTask(t *Task) error {
 	if t.Sporadic != nil && c.Kernel != "" {
 		return fmt.Errorf("it is sporadic, which %s does not take: give a plan", c.Kernel)
 	}
-	if t.After != nil && len(*t.After) > 0 {
-		return errors.New("it has after, which this version can simulate but not run: leave after out")
-	}
 	if t.Period < minPeriod {
 		return option.Errorf("a period of %v is too short to dispatch: use at least %v, or check %s", t.Period, minPeriod, option.Unit)
 	}

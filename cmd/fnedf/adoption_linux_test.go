@@ -131,7 +131,7 @@ func TestAStoppedRunLendsAnAdoptedProcessItsSettingsAndKeepsOtherRunsOut(t *test
 	run := s.adopt(t)
 	s.awaitTakeOver(t)
 	second := invoke(t, "run", s.file(t, "thread: slow"), "--duration", "100ms")
-	assert.Contains(t, second.stderr, "another run", "it would save the first run's settings as the thread's own")
+	assert.Contains(t, second.stderr, "has adopted", "it would save the first run's settings as the thread's own")
 
 	require.NoError(t, run.Process.Signal(syscall.SIGSTOP))
 	require.Eventually(t, s.untouched, eventually, time.Millisecond)

@@ -107,3 +107,21 @@ func TestProfilePrintsAWholeApplicationThatRunsWithNoEdit(t *testing.T) {
 	}
 	assert.Equal(t, map[string]time.Duration{"loop": 10 * time.Millisecond, "loop-2": 25 * time.Millisecond, "other": 40 * time.Millisecond}, periods)
 }
+
+func TestAGraphOfThreadsIsProfiledAndMeasuredFromEndToEnd(t *testing.T) {
+	rttest.Privileged(t, 1)
+	t.Setenv("SUDO_UID", "")
+	command := rttest.Application(t, "sense:every=25000:work=500:fifo=9", "filter:from=1:work=1000:fifo=8", "act:from=2:work=500:fifo=7")
+	file := succeed(t, append([]string{"profile", "--duration", "700ms", "--"}, command...)...).stdout
+	assert.Regexp(t, `name: filter.*after: \[sense\]`, file)
+	assert.Regexp(t, `name: act.*after: \[filter\]`, file)
+	tasks := writeFile(t, "tasks.yaml", file+"chains: [{name: reflex, tasks: [sense, filter, act]}]")
+	for _, policy := range []string{"fn-edf", "as-is"} {
+		measured := measure(t, tasks, "--policy", policy)
+		require.NotNil(t, measured.Tasks[2].Response, policy)
+		assert.Greater(t, measured.Tasks[2].Response.P50, 1900*time.Microsecond, "it counts from the timer, before all three have burnt their time")
+		assert.Positive(t, measured.Chains[0].Time.Count)
+	}
+	blind := measure(t, tasks, "--no-trace", "--duration", "100ms")
+	assert.NotEmpty(t, blind.Unseen)
+}

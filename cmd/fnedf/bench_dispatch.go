@@ -40,6 +40,7 @@ machine, and takes about five minutes. The parts:
 
   lateness   beside a plain timer and cyclictest; what dispatch and tracing cost
   programs   a robot's four programs by their own clocks, beside chrt -f
+  graphs     a driving stack's hot path, beside priorities by period
   sweep      misses beside sched-deadline, over utilisations and periods
   bursts     misses beside sched-fifo and sched-deadline, while a thread takes
              5% of each CPU in bursts of 0.1 to 3 ms`,
@@ -81,7 +82,7 @@ func parseParts(text string) (parts []benchdispatch.Part, err error) {
 
 func (c *benchDispatchCommand) run(cmd *cobra.Command, _ []string) error {
 	if c.noSweep {
-		c.parts = []benchdispatch.Part{benchdispatch.PartLateness, benchdispatch.PartPrograms}
+		c.parts = []benchdispatch.Part{benchdispatch.PartLateness, benchdispatch.PartPrograms, benchdispatch.PartGraphs}
 	}
 	if c.folder.dir != "" {
 		if !slices.Contains(c.parts, benchdispatch.PartBursts) {

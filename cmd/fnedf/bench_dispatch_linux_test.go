@@ -48,6 +48,8 @@ func TestBenchDispatchMeasuresItsPeers(t *testing.T) {
 	}
 	assert.EqualValues(t, 300, results.Programs[0].Tasks[0].Jobs)
 	assert.Contains(t, text, "over chrt -f")
+	require.Len(t, results.Graphs, 4)
+	assert.Contains(t, text, "Driving stack")
 	assert.Empty(t, results.Sweep)
 	assert.Empty(t, results.Bursts)
 }

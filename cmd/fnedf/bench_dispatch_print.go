@@ -24,6 +24,7 @@ func printDispatch(out io.Writer, results *benchdispatch.Results) error {
 		printOverhead(table, results)
 	}
 	printPrograms(table, results.Programs)
+	printGraphs(table, results.Graphs)
 	printSweep(table, results.Sweep)
 	printBursts(table, results.Bursts)
 	return table.Flush()
@@ -65,6 +66,19 @@ func printLateness(table io.Writer, rows []benchdispatch.Lateness) {
 		}
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%.3f, %.2f\n", row.Name, textfmt.Duration(*row.P50), textfmt.Duration(*row.P99), textfmt.Duration(*row.Max),
 			float64(*row.P50)/float64(*peer.P50), float64(*row.P99)/float64(*peer.P99))
+	}
+}
+
+func printGraphs(table io.Writer, points []benchdispatch.GraphPoint) {
+	if len(points) > 0 {
+		fmt.Fprintln(table, "\nDriving stack\tNode\thot path p50\tp99\tp50 over its work\tmisses")
+	}
+	for _, p := range points {
+		hot := "-\t-\t-"
+		if p.HotPath != nil {
+			hot = fmt.Sprintf("%s\t%s\t%.3f", textfmt.Duration(p.HotPath.P50), textfmt.Duration(p.HotPath.P99), float64(p.HotPath.P50)/float64(p.Bound))
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", p.Name, textfmt.Duration(p.Work), hot, missCell(p.Misses))
 	}
 }
 

@@ -13,9 +13,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
 	"github.com/fnedf/fnedf/internal/measure/watch"
+	"github.com/fnedf/fnedf/internal/precedence"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/internal/taskfile"
 	"github.com/fnedf/fnedf/report"
@@ -61,7 +61,7 @@ func (c *profileCommand) watch(cmd *cobra.Command, command []string) error {
 	if slices.ContainsFunc(d.tasks, func(f *fitting) bool { return f.seen.found.Crowded() && !f.seen.found.Exact() }) {
 		tell("Its jobs waited long for a CPU, which hides a phase and makes them look longer: profile it on a quieter machine.")
 	}
-	verdict, err := makeFit(context.WithoutCancel(cmd.Context()), d.tasks, records[0].CPUs)
+	verdict, err := d.fit(context.WithoutCancel(cmd.Context()), records[0].CPUs)
 	if err != nil {
 		return err
 	}
@@ -149,6 +149,29 @@ func (d *draft) addTask(name string, work workloads.Program, found rhythm.Profil
 	d.tasks = append(d.tasks, newFitting(name, work, seen))
 }
 
+// fit makes stages of the tasks that others wake, unless the file is admitted only without that.
+func (d *draft) fit(ctx context.Context, cpus int) (verdict string, err error) {
+	var found []rhythm.Profile
+	var linked []*fitting
+	for _, f := range d.tasks {
+		found = append(found, f.seen.found)
+		linked = append(linked, new(*f))
+	}
+	after := rhythm.Link(found)
+	for _, i := range precedence.Order(after) {
+		for _, before := range after[i] {
+			linked[i].follow(linked[before])
+		}
+	}
+	verdict, err = makeFit(ctx, linked, cpus)
+	if hasStages := slices.ContainsFunc(linked, (*fitting).isStage); err != nil && hasStages {
+		d.notes = append(d.notes, "Some of its threads wake each other, but do not fit into one period that way. They are event tasks instead.")
+		return makeFit(ctx, d.tasks, cpus)
+	}
+	d.tasks = linked
+	return verdict, err
+}
+
 // unused returns the name, with a number if some task has that one already.
 func (d *draft) unused(name string, of func(*fitting) string) string {
 	free := name
@@ -170,7 +193,7 @@ func (d *draft) print(out io.Writer, verdict string, asJSON bool) error {
 		remarks = append(remarks, f.describe()...)
 	}
 	notes := append([]string{verdict}, d.notes...)
-	if slices.ContainsFunc(file.Tasks, func(t fnedf.Task) bool { return t.Work.(workloads.Program).Wakes == workloads.OnEvent }) {
+	if slices.ContainsFunc(d.tasks, (*fitting).hasReserve) {
 		notes = append(notes, "An event task's deadline is its period, unless you add a shorter one. A longer period allows a longer deadline, which costs less.")
 	}
 	text, _, err := taskfile.Encode(file, taskfile.YAML, "")

@@ -68,10 +68,30 @@ func newFitting(name string, work workloads.Program, seen threadProfile) *fittin
 	return f
 }
 
-func (f *fitting) mayLengthen() bool { return f.seen.onDemand() && f.task.Period < f.meanGap }
+// follow makes the task come after another.
+func (f *fitting) follow(before *fitting) {
+	f.seen.After = append(f.seen.After, before.task.Name)
+	f.task.After = &f.seen.After
+	f.task.Period, f.seen.Period = before.task.Period, before.task.Period
+}
+
+func (f *fitting) isStage() bool { return f.task.After != nil }
+
+func (f *fitting) hasReserve() bool { return f.seen.onDemand() && !f.isStage() }
+
+func (f *fitting) mayLengthen() bool { return f.hasReserve() && f.task.Period < f.meanGap }
 
 func (f *fitting) mayShrink() bool {
 	return f.mayLengthen() || f.task.Blocking > 0 || f.task.WCET-secondDigit(f.task.WCET) >= f.needed
+}
+
+// spare returns how many times as much the task asks for as it could do with. Cutting the greatest keeps all margins alike.
+func (f *fitting) spare() float64 {
+	times := float64(f.task.WCET+f.task.Blocking) / float64(f.needed)
+	if f.mayLengthen() {
+		times *= float64(f.meanGap) / float64(f.task.Period)
+	}
+	return times
 }
 
 // shrink makes the task a little cheaper, in the way that does least harm.
@@ -109,9 +129,9 @@ func unfit(err error) bool {
 	return errors.Is(err, planner.ErrInadmissible) || errors.Is(err, planner.ErrInvalid)
 }
 
-// fitAlone changes the task until a run would admit it on one CPU.
+// fitAlone changes the task until a run would admit it on one CPU. A stage is never alone.
 func (f *fitting) fitAlone(ctx context.Context) error {
-	for ; ; f.shrink() {
+	for ; !f.isStage(); f.shrink() {
 		_, err := admit(ctx, []*fitting{f}, 1)
 		dear := f.share > dearReserve && f.mayLengthen()
 		switch {
@@ -123,6 +143,7 @@ func (f *fitting) fitAlone(ctx context.Context) error {
 				f.seen.Name, textfmt.Duration(f.needed), textfmt.Duration(f.task.Period))
 		}
 	}
+	return nil
 }
 
 // makeFit changes the tasks until a run would admit them on the machine's CPUs. It says
@@ -146,7 +167,7 @@ func makeFit(ctx context.Context, fittings []*fitting, cpus int) (verdict string
 			_, err = admit(ctx, fittings, cpus)
 			return "", fmt.Errorf("its threads do not fit this machine together, even with no margin: %w", err)
 		}
-		slices.MaxFunc(elastic, func(a, b *fitting) int { return cmp.Compare(a.share, b.share) }).shrink()
+		slices.MaxFunc(elastic, func(a, b *fitting) int { return cmp.Compare(a.spare(), b.spare()) }).shrink()
 	}
 }
 
@@ -161,7 +182,7 @@ func (f *fitting) describe() []string {
 		remarks = append(remarks, fmt.Sprintf("It leaves out %s of up to %s, as a stall of the machine can cause. If the program itself makes such jobs, they will overrun.",
 			textfmt.Plural(int64(len(longer)), "job"), textfmt.Duration(slices.Max(longer))))
 	}
-	if !f.seen.onDemand() {
+	if !f.hasReserve() {
 		return append(remarks, fmt.Sprintf("A run holds %.0f%% of a CPU for it.", 100*f.share))
 	}
 	if closer := slices.DeleteFunc(f.seen.found.Gaps(), func(gap time.Duration) bool { return gap >= task.Period }); len(closer) > 0 {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/fnedf/fnedf/internal/kind"
@@ -17,6 +18,7 @@ type threadProfile struct {
 	Name   string          `json:"name"`
 	Thread string          `json:"thread,omitempty"` // unless the task is the whole program
 	Mode   workloads.Wakes `json:"mode"`
+	After  []string        `json:"after,omitempty"` // the tasks that wake it once for each of their jobs
 	// Period is a timer's period, or the least gap between events, but for the rare ones.
 	Period    time.Duration        `json:"period_ns"`
 	Execution *report.Distribution `json:"execution_ns"` // with the waits on the way, but those for a lock
@@ -98,6 +100,8 @@ func spread(d *report.Distribution) string {
 func (p threadProfile) wakes() string {
 	gap := ": at least " + textfmt.Duration(p.Period) + " apart"
 	switch r := p.found.Rhythm; {
+	case p.After != nil:
+		return "once for each job of " + strings.Join(p.After, " and ")
 	case r.Kind == rhythm.Drifting:
 		return "after a fixed sleep, and so drifts" + gap
 	case p.onDemand() && r.Timer:

@@ -30,3 +30,26 @@ func Of(tasks []planner.Admitted) [][]int {
 	}
 	return after
 }
+
+// Order lists all tasks so that each comes after its predecessors.
+func Order(after [][]int) (order []int) {
+	listed := make([]bool, len(after))
+	var list func(task int)
+	list = func(task int) {
+		if listed[task] {
+			return
+		}
+		listed[task] = true
+		for _, before := range after[task] {
+			list(before)
+		}
+		order = append(order, task)
+	}
+	for task := range after {
+		list(task)
+	}
+	return order
+}
+
+// Follows reports whether a task has predecessors.
+func Follows(task planner.Task) bool { return task.After != nil && len(*task.After) > 0 }

@@ -28,12 +28,13 @@ type Part string
 const (
 	PartLateness Part = "lateness"
 	PartPrograms Part = "programs"
+	PartGraphs   Part = "graphs"
 	PartSweep    Part = "sweep"
 	PartBursts   Part = "bursts"
 )
 
 // Parts returns all parts, in the order in which they run.
-func Parts() []Part { return []Part{PartLateness, PartPrograms, PartSweep, PartBursts} }
+func Parts() []Part { return []Part{PartLateness, PartPrograms, PartGraphs, PartSweep, PartBursts} }
 
 // Results are the figures of an experiment.
 type Results struct {
@@ -49,6 +50,7 @@ type Results struct {
 	Sweep    []Point         `json:"sweep"`
 	Programs []Programs      `json:"programs"`
 	Bursts   []BurstPoint    `json:"bursts"`
+	Graphs   []GraphPoint    `json:"graphs"`
 	// Notes are the first few different ones of the runs, such as that another run had their CPUs.
 	Notes []string `json:"notes,omitempty"`
 }
@@ -93,6 +95,14 @@ type BurstPoint struct {
 	// Share is the part of each CPU's time that the bursts took, by their threads' clocks.
 	Share    float64   `json:"share"`
 	Outcomes []Outcome `json:"outcomes"`
+}
+
+// GraphPoint is the driving stack under one policy.
+type GraphPoint struct {
+	Outcome
+	Work    time.Duration        `json:"work_ns"`  // of each node
+	Bound   time.Duration        `json:"bound_ns"` // the work on the hot path
+	HotPath *report.Distribution `json:"hot_path_ns"`
 }
 
 // Outcome is a contender's run.

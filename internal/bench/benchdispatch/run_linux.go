@@ -28,13 +28,13 @@ func (e Experiment) Run(ctx context.Context, parts []Part) (*Results, error) {
 	letSleep, _ := machine.HoldShallowIdle()
 	defer letSleep()
 	t := &trials{Experiment: e, results: Results{Format: report.Format, CPUs: e.CPUs.CPUs()}}
-	measure := map[Part]func(context.Context) error{PartLateness: t.lateness, PartPrograms: t.programs, PartSweep: t.sweep, PartBursts: t.bursts}
+	measure := map[Part]func(context.Context) error{PartLateness: t.lateness, PartPrograms: t.programs, PartGraphs: t.graphs, PartSweep: t.sweep, PartBursts: t.bursts}
 	for _, part := range Parts() {
 		if !slices.Contains(parts, part) {
 			continue
 		}
 		if err := measure[part](ctx); err != nil {
-			if t.results.Lateness == nil && t.results.Programs == nil && t.results.Sweep == nil && t.results.Bursts == nil {
+			if t.results.Lateness == nil && t.results.Programs == nil && t.results.Graphs == nil && t.results.Sweep == nil && t.results.Bursts == nil {
 				return nil, err
 			}
 			return &t.results, err

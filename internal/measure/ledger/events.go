@@ -14,6 +14,8 @@ type stretch struct {
 	cpu        int
 	woke       time.Duration // equal to start if no wake-up led to it
 	start, end time.Duration // it ends turn.Never while it goes on
+	ran        time.Duration // by the kernel's account, which leaves out what a hypervisor stole
+	stolen     float64       // the share of it that is no CPU time for that reason
 	endedBy    column
 	intruder   string
 	free       bool // one of its threads had not been told to stop
@@ -22,6 +24,9 @@ type stretch struct {
 }
 
 func (s stretch) length() time.Duration { return max(0, s.end-s.start) }
+
+// cpuTime spreads a theft evenly, since nothing shows when it came.
+func (s stretch) cpuTime() time.Duration { return time.Duration(float64(s.length()) * (1 - s.stolen)) }
 
 // within returns the part of the stretch that lies between two times.
 func (s stretch) within(from, to time.Duration) stretch {
@@ -83,6 +88,7 @@ func (l *Ledger) addSwitch(e *tracer.Event, at time.Duration) {
 	cpu.stretch.free = cpu.stretch.free || !e.Stopping
 	cpu.stretch.raised = cpu.stretch.raised || e.Prev.Class > tracer.Ordinary
 	cpu.stretch.ended = e.Ended
+	cpu.stretch.ran += e.Ran
 	// One of a program's threads making way for another is no preemption.
 	withinTask := leaving != nil && leaving == cpu.task && e.Prev.Role == e.Next.Role
 	if !withinTask {
@@ -112,6 +118,11 @@ func (l *Ledger) switchOut(cpu *cpuState, e *tracer.Event, at time.Duration) {
 	}
 	cpu.stretch.end = at
 	cpu.stretch.endedBy, cpu.stretch.intruder = why, intruder
+	// A worker of the engine's finds such a stall by itself.
+	if s := &cpu.stretch; t.Kind.Program && s.ran > 0 && s.length()-s.ran > shortestStall {
+		s.stolen = 1 - float64(s.ran)/float64(s.length())
+		l.lose(s.cpu, s.start, s.end-s.ran, stall)
+	}
 	t.stretches = append(t.stretches, cpu.stretch)
 }
 

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -25,10 +26,11 @@ type job struct {
 	worked            time.Duration // cpuTime, less stalls that the kernel charged to it
 	workedInTime      time.Duration // of that, before the deadline
 	blocked           time.Duration
-	holder            string        // of a lock, if most of its waiting was for that
-	heldFor           time.Duration // how long after its release its task's previous job was still busy
-	cpus              cpuMask       // where it ran, or should have
-	behind            time.Duration // for how long before its release those CPUs had been behind the plan
+	blame             report.MissCount // that it inherits from its predecessors
+	holder            string           // of a lock, if most of its waiting was for that
+	heldFor           time.Duration    // how long after its release its task's previous job was still busy
+	cpus              cpuMask          // where it ran, or should have
+	behind            time.Duration    // for how long before its release those CPUs had been behind the plan
 
 	ranOut   bool // it had all that the plan gives it, and was not finished
 	overtime bool // it had a turn after its deadline
@@ -74,12 +76,12 @@ func (j *job) charge(from, to, used, worked time.Duration) {
 // job, since a program's threads may run side by side.
 func (t *task) chargeStretch(whole stretch, from, to time.Duration) stretch {
 	s := whole.within(from, to)
-	outside := whole.length() - s.length()
+	outside := whole.cpuTime() - s.cpuTime()
 	t.result.CPUTime += outside
 	if !t.down() {
 		t.outside += outside
 	}
-	t.open.charge(s.start, s.end, s.length(), s.length())
+	t.open.charge(s.start, s.end, s.cpuTime(), s.cpuTime())
 	return s.within(t.open.last.end, s.end)
 }
 
@@ -93,11 +95,12 @@ type closedJobs struct {
 // Settle passes verdict on the jobs that nothing before now can change.
 func (l *Ledger) Settle(now time.Duration) {
 	// What one task's finder learns can explain another task's miss.
-	for _, t := range l.tasks {
+	for _, t := range l.ordered {
 		t.finder.follow(now)
 	}
 	oldest := now
-	for _, t := range l.tasks {
+	for _, t := range l.ordered {
+		t.forgetLegacies(l.settled)
 		decided := 0
 		for decided < len(t.closed) && t.decided(&t.closed[decided], now) {
 			decided++
@@ -105,6 +108,7 @@ func (l *Ledger) Settle(now time.Duration) {
 		t.settleClosed(decided)
 		oldest = min(oldest, t.unsettled().release)
 	}
+	l.settled = now
 	l.history.forget(oldest - longestEcho)
 	l.preemptions.forget(now)
 	l.migrations.forget(now)
@@ -167,6 +171,12 @@ func (t *task) overran(j *job) bool {
 // settle passes verdict on a job.
 func (t *task) settle(j *job) {
 	t.takeSkips(j)
+	inherited := t.inheritance(j)
+	j.cpus |= inherited.cpus
+	j.blame = inherited.blame
+	// A woken stage has its predecessors' data, even if it starts before they are back asleep.
+	read := max(j.start, inherited.finish)
+	wrote := max(j.finish, read)
 	out := report.Job{
 		Task: t.index, Job: j.number, Release: j.release, Deadline: j.deadline,
 		CPUTime: j.cpuTime, Outcome: t.outcome(j), Overrun: t.overran(j),
@@ -182,7 +192,7 @@ func (t *task) settle(j *job) {
 		t.anyStarted = true
 		out.Start = new(j.start)
 		t.timing.Start.Add(j.start - j.release)
-		t.ledger.chains.Add(t.index, j.start, j.finish, j.finished)
+		t.ledger.chains.Add(t.index, read, wrote, j.finished)
 	}
 	if t.countsBreaks() {
 		out.Preemptions, out.Migrations = new(j.preemptions), new(j.migrations)
@@ -193,6 +203,14 @@ func (t *task) settle(j *job) {
 	}
 	t.lastMiss = t.addMiss(j, out.Outcome)
 	out.Cause, out.Thread = t.lastMiss.Cause, t.lastMiss.Thread
+	left := t.bequeath(j.release)
+	left.cpus, left.blame = j.cpus, cmp.Or(t.lastMiss, j.blame)
+	if j.finished {
+		left.finish = wrote
+	}
+	if out.Overrun {
+		left.blame = report.MissCount{Cause: report.MissOverrun}
+	}
 	if t.config.Observer.Job != nil {
 		t.config.Observer.Job(out)
 	}

@@ -56,6 +56,8 @@ type Config struct {
 type Ledger struct {
 	config  Config
 	tasks   []*task
+	ordered []*task // the same, each after its predecessors
+	unread  legacy  // of tasks without successors
 	cpus    map[int]*cpuState
 	wakeups map[int32]wakeup // of threads that have yet to run
 	chains  *reaction.Meter
@@ -68,6 +70,7 @@ type Ledger struct {
 	misses                  map[report.MissCount]int64
 	check                   report.CrossCheck
 
+	settled           time.Duration // the time of the last Settle
 	events, throttled int64
 	early             int64 // pieces that began before their planned start
 	misplaced         int64 // pieces on another CPU than the one granted
@@ -82,6 +85,10 @@ type task struct {
 	ledger *Ledger
 	config *Config // the ledger's
 	finder finder
+
+	after    []*task
+	leads    bool
+	legacies []legacy // of its recent jobs, by release
 
 	open       job
 	closed     []closedJobs     // in order, and waiting to be settled
@@ -140,6 +147,7 @@ func New(config Config) *Ledger {
 		}
 		l.tasks = append(l.tasks, t)
 	}
+	l.connect(admitted)
 	l.chains = reaction.New(config.Chains, admitted)
 	return l
 }

@@ -56,6 +56,9 @@ func unplannedRun(c *Config, _ *Task) { c.Planned = false }
 
 func (s scene) switchAt(at time.Duration, cpu int, prev, next tracer.Thread, runnable bool) {
 	event := tracer.Event{Time: at, CPU: cpu, Prev: prev, Next: next, Runnable: runnable, Ran: 2 * ms}
+	if on := s.cpus[cpu]; on != nil && on.task != nil {
+		event.Ran = at - on.stretch.start
+	}
 	copy(event.Name[:], "stranger")
 	s.Event(&event)
 }

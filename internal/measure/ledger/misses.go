@@ -110,6 +110,8 @@ func (t *task) explain(j *job) report.MissCount {
 		return report.MissCount{Cause: report.MissBlocked, Thread: j.holder}
 	case t.overran(j):
 		return report.MissCount{Cause: report.MissOverrun}
+	case j.blame.Cause != "":
+		return j.blame
 	case heldByMiss && t.lastMiss.Cause != report.MissOverrun:
 		return t.lastMiss
 	}

@@ -14,13 +14,13 @@ import (
 // Finish settles every job, and sets the measured counts against the simulated
 // ones. The notes say where the two witnesses disagree.
 func (l *Ledger) Finish(simulated planner.Counts, lostEvents int64) (measured *report.Measured, notes []string) {
-	for _, t := range l.tasks {
+	for _, t := range l.ordered {
 		t.finder.finish()
 	}
 	for cpu := range l.cpus {
 		l.endHoldUp(cpu, l.config.Horizon)
 	}
-	for _, t := range l.tasks {
+	for _, t := range l.ordered {
 		t.settleClosed(len(t.closed))
 	}
 	measured = l.measure(simulated, lostEvents, func(*task) int64 { return 0 })

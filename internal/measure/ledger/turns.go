@@ -67,6 +67,7 @@ func (t turns) addWork(r *turn.Turn, did work) {
 	j := &t.open
 	if did.ran {
 		j.begin(did.first)
+		t.bequeath(j.release).began = j.start
 	}
 	worked := did.used
 	if r.Gaps > 0 {
@@ -97,7 +98,7 @@ func (t turns) match(r *turn.Turn) (did work, seen bool) {
 	did.first = r.First
 	for _, whole := range t.take(r.Last) {
 		s := whole.within(r.First, r.Last)
-		did.used += s.length()
+		did.used += s.cpuTime()
 		if s.length() == 0 || t.lagging(whole, r) {
 			continue
 		}

@@ -82,6 +82,10 @@ func (t *wakeUps) after(j *job) job {
 func (t *wakeUps) closeUpTo(until time.Duration) sighting {
 	for {
 		seen := t.oldest(until)
+		if seen.found {
+			left := t.bequeath(seen.Release)
+			left.began, left.finish = seen.Woke, seen.Finish
+		}
 		t.open.release = seen.Release
 		if !seen.counts { // it is charged nothing, and needs no history
 			t.open.release = until
@@ -135,7 +139,9 @@ func (t *wakeUps) closeOpen(seen sighting) {
 		}
 		j.heldFor = t.busyUntil - j.release
 		// A wake-up that comes long after its timer's expiry, with the thread asleep, was held up.
-		t.ledger.lose(everyCPU, max(j.release+seen.Lag, t.busyUntil), seen.Woke, stall)
+		if !t.woken() {
+			t.ledger.lose(everyCPU, max(j.release+seen.Lag, t.busyUntil), seen.Woke, stall)
+		}
 	}
 	t.busyUntil = max(t.busyUntil, seen.Finish)
 	t.closed = append(t.closed, closedJobs{first: j, count: count})

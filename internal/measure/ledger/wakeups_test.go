@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
+	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/report"
 )
 
@@ -127,4 +128,13 @@ func TestABreakBetweenTwoOfThePlansJobsIsUnplanned(t *testing.T) {
 	s.granted(1, next, 0, false)
 	m, _ := s.finish()
 	require.Equal(t, report.Causes{Skipped: 1, Overrun: 1}, m.Ledger.Preemptions)
+}
+
+func TestTimeThatAHypervisorStoleFromAJobIsNoOverrun(t *testing.T) {
+	s, jobs := selfTimedScene(20*ms, &script{over: []rhythm.Job{{Finish: 12 * ms, Finished: true}}})
+	s.switchAt(0, 0, ours, worker, true)
+	s.Event(&tracer.Event{Time: 12 * ms, Prev: worker, Next: ours, Ran: 3 * ms})
+	s.finish()
+	require.Equal(t, report.MissStall, (*jobs)[0].Cause)
+	require.Equal(t, 3*ms, (*jobs)[0].CPUTime)
 }

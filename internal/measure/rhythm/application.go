@@ -3,6 +3,7 @@ package rhythm
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/workloads"
@@ -30,7 +31,7 @@ func Whole(events []tracer.Event) (whole Application) {
 	r := read(events)
 	for _, g := range r.groups() {
 		lead := r.leadOf(g.members)
-		p := Profile{Name: g.pattern, Nth: g.nth, Alone: true, Rhythm: lead.Rhythm(0), thread: lead, members: g.members}
+		p := Profile{Name: g.pattern, Nth: g.nth, Alone: true, Rhythm: r.rhythmOf(lead), thread: lead, members: g.members}
 		r.replay(&p)
 		if len(p.Jobs) >= fewestJobs {
 			whole.Tasks = append(whole.Tasks, p)
@@ -41,7 +42,7 @@ func Whole(events []tracer.Event) (whole Application) {
 	}
 	for _, t := range r.lasting {
 		covers := func(p Profile) bool { return slices.Contains(p.members, t) }
-		switch busy := float64(t.CPUTime) >= busyShare*float64(r.length()); {
+		switch busy := float64(r.steadyWork(t)) >= busyShare*float64(r.length()); {
 		case slices.ContainsFunc(whole.Tasks, covers):
 		case busy || r.matters(t):
 			whole.Restless = append(whole.Restless, t.Name)
@@ -52,19 +53,29 @@ func Whole(events []tracer.Event) (whole Application) {
 	return whole
 }
 
-func (r recording) loops(t *Thread) bool { return r.program.firm(t.Rhythm(0)) && r.goesOn(t, 1) }
+// rhythmOf leaves out a grid that the thread kept only at first, as by timeouts while it awaited its first input.
+func (r recording) rhythmOf(t *Thread) Rhythm {
+	found := t.Rhythm(0)
+	if found.OnGrid() && found.last < r.halfway() {
+		return Rhythm{Kind: Irregular, Site: t.site}
+	}
+	return found
+}
+
+func (r recording) loops(t *Thread) bool { return r.program.firm(r.rhythmOf(t)) }
 
 // matters reports whether a run would not vouch for the program, if the thread were no task's.
 func (r recording) matters(t *Thread) bool {
-	return r.loops(t) || r.recurs(t) && works(t.CPUTime, t.woken, r.length())
+	return r.loops(t) || r.recurs(t) && works(r.steadyWork(t), t.woken, r.length())
 }
 
-func (r recording) recurs(t *Thread) bool { return t.woken >= fewestTurns && r.goesOn(t, fewestJobs) }
+// steadyWork is the CPU time that the thread would have had, had it always worked as in the second half.
+func (r recording) steadyWork(t *Thread) time.Duration { return 2 * (t.CPUTime - r.early[t]) }
 
-// goesOn reports whether the thread woke so often in the second half, as one does not that was busy only with start-up.
-func (r recording) goesOn(t *Thread, times int) bool {
+// recurs tells a thread that goes on waking from one that was busy only with start-up.
+func (r recording) recurs(t *Thread) bool {
 	wakes := t.history.wakes
-	return len(wakes) >= times && wakes[len(wakes)-times].Due > r.events[0].Time+r.length()/2
+	return t.woken >= fewestTurns && wakes[len(wakes)-fewestJobs].Due > r.halfway()
 }
 
 // serves reports whether others keep waking the thread, however little it then does.
@@ -102,7 +113,7 @@ func (r recording) patternOf(t *Thread) string {
 	kin := slices.DeleteFunc(slices.Clone(r.lasting), func(other *Thread) bool { return !strings.HasPrefix(other.Name, stem) })
 	unlike := func(other *Thread) bool {
 		numbered := other.Name != stem && strings.TrimRight(other.Name, "0123456789") == stem
-		follows := slices.ContainsFunc(kin, func(waker *Thread) bool { return 2*r.wakers[other][waker] > other.woken })
+		follows := slices.ContainsFunc(kin, func(waker *Thread) bool { return 2*r.wakers[other][waker.ID] > other.woken })
 		return !numbered || follows || r.loops(other)
 	}
 	if len(kin) < 2 || slices.ContainsFunc(kin, unlike) {

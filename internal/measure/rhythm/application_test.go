@@ -132,3 +132,47 @@ func TestAWakeUpThatHandsOverNoWorkIsNoJob(t *testing.T) {
 	})
 	assert.Equal(t, 10*time.Millisecond, slices.Min(rhythm.Whole(rhythmtest.Merge(loop, worker)).Tasks[1].Gaps()[20:]).Round(time.Millisecond))
 }
+
+func TestStagesAreLinkedToThoseThatWakeThemOnceForEachJob(t *testing.T) {
+	link := func(actors ...*rhythmtest.Actor) [][]int {
+		return rhythm.Link(rhythm.Whole(rhythmtest.Merge(actors...)).Tasks)
+	}
+	assert.Equal(t, [][]int{nil, {0}, {1}}, link(crew(1, "loop", true, "filter", "act")...))
+	assert.Equal(t, [][]int{nil, {0}, {0}}, link(crew(1, "loop", false, "left", "right")...))
+
+	for name, body := range map[string]func(job int, loop, worker *rhythmtest.Actor){
+		"at half the rate": func(job int, loop, worker *rhythmtest.Actor) {
+			if job%2 == 0 {
+				worker.Await(workerSite, loop)
+				worker.Now += time.Millisecond
+			}
+		},
+		"waited for": func(_ int, loop, worker *rhythmtest.Actor) {
+			worker.Await(workerSite, loop)
+			worker.Now += time.Millisecond
+			loop.Await(workerSite, worker)
+		},
+	} {
+		loop := rhythmtest.New(1, "loop")
+		worker := loop.Start(2, "worker")
+		loop.Loop(100, rhythmtest.Every(10*time.Millisecond), func(job int) {
+			loop.Now += time.Millisecond
+			body(job, loop, worker)
+		})
+		assert.Equal(t, [][]int{nil, nil}, link(loop, worker), name)
+	}
+}
+
+func TestTimeoutsBeforeTheFirstInputAreNoLoop(t *testing.T) {
+	loop := rhythmtest.New(1, "loop")
+	worker := loop.Start(2, "worker")
+	worker.Loop(15, rhythmtest.Every(20*time.Millisecond), func(int) {})
+	loop.Loop(100, rhythmtest.Every(10*time.Millisecond), func(job int) {
+		loop.Now += time.Millisecond + loop.Jitter(time.Millisecond)
+		if job > 35 {
+			worker.Await(workerSite, loop)
+			worker.Now += time.Millisecond
+		}
+	})
+	assert.Equal(t, []string{"loop 0-0 true", "worker 0-0 false"}, tasksOf(rhythm.Whole(rhythmtest.Merge(loop, worker))))
+}

@@ -21,7 +21,7 @@ type bursts struct {
 	cause   Wake    // of the opener
 	asleep  bool    // since job.Finish
 	nudged  bool    // the opener, by another of the program's threads
-	nudges  history // the bursts that began so
+	seen    history // its bursts
 	sleeper *Thread // the last to fall asleep
 }
 
@@ -88,9 +88,9 @@ func (f *bursts) wake(w waking) {
 	switch {
 	case !f.has(w.thread):
 	case !f.open && w.from == tracer.Slept:
-		f.job = Job{Release: max(w.Due, f.job.Release), Woke: w.now} // a late timer may have been set for before the last job
+		f.job = Job{Release: max(w.Due, f.job.Release), Woke: w.now, waker: w.Waker} // a late timer may have been set for before the last job
 		f.opener, f.cause = w.thread, w.Wake
-		f.nudged = w.by != nil
+		f.nudged = w.by != nil && !f.Stage
 		f.open, f.asleep = true, false
 	case f.open && f.asleep:
 		f.job.addWait(w.thread, w.Due-f.job.Finish)
@@ -138,11 +138,9 @@ func (f *bursts) stop(now time.Duration) {
 	job.Lost = f.Gone()
 	job.Finished = !job.Lost
 	f.open = false
-	if f.nudged {
-		f.nudges.add(&Wake{Work: job.CPUTime})
-	}
+	f.seen.add(&Wake{Work: job.CPUTime})
 	poll := f.cause.Timer && job.CPUTime < f.leastWork()
-	nudge := f.nudged && job.Finish-job.Release < f.nudges.leastWork()
+	nudge := f.nudged && job.Finish-job.Release < f.seen.leastWork()
 	if job.Lost || !poll && !nudge {
 		f.opener.account.opened++
 		f.deliver(job)
@@ -152,7 +150,7 @@ func (f *bursts) stop(now time.Duration) {
 // leastWork keeps the threads of other tasks from setting the standard.
 func (f *bursts) leastWork() time.Duration {
 	if f.Members != nil {
-		return f.Lead.history.leastWork()
+		return max(f.Lead.history.leastWork(), f.seen.leastWork()) // what others set going counts as their work
 	}
 	return f.program.causes.leastWork()
 }

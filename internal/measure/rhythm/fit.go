@@ -17,6 +17,7 @@ type Wake struct {
 	Wait  time.Duration // from falling asleep to Due
 	Site  uint64        // as in tracer.Wait
 	Timer bool
+	Waker int32 // as in tracer.Wait
 	// Work is the CPU time that came of it, in its thread and in those that this set going.
 	// A wake-up by another of the program's threads has none of its own.
 	Work time.Duration
@@ -47,6 +48,7 @@ type Rhythm struct {
 	Timer  bool          // whether a timer causes them
 	// Polls says that only the wake-ups which found work show it, wherever they were waited for.
 	Polls             bool
+	last              time.Duration // when the latest of them was due
 	nap, work, waited time.Duration // the usual poll's sleep, the usual Work, and the sum of the sleeps
 }
 
@@ -162,7 +164,7 @@ func fitGrid(wakes []Wake, expected, nap time.Duration) Rhythm {
 		return Rhythm{}
 	}
 	last := wakes[len(wakes)-1]
-	r := Rhythm{Kind: Irregular, Wakes: len(wakes), Phase: last.Due, Site: last.Site, Timer: last.Timer}
+	r := Rhythm{Kind: Irregular, Wakes: len(wakes), Phase: last.Due, Site: last.Site, Timer: last.Timer, last: last.Due}
 	r.work = quantile(column(wakes, func(w Wake) time.Duration { return w.Work }), 0.5)
 	gaps := make([]time.Duration, len(wakes)-1)
 	for i := range gaps {

@@ -20,6 +20,7 @@ type Job struct {
 	// Locked is the part of Blocked in which it waited for a priority-inheritance lock, last of all for Holder.
 	Locked time.Duration
 	Holder string
+	waker  int32 // the thread whose wake-up began it, if that was no timer
 	// Skipped periods began while it was at work, and got no job of their own.
 	Skipped int64
 	Period  time.Duration // of its grid, or 0
@@ -60,6 +61,8 @@ type Task struct {
 	Rhythm Rhythm
 	// Members tells which threads are the task's. Without it, all are.
 	Members func(*Thread) bool
+	// Stage says that the caller will join the bursts of each period, and so wants even the least.
+	Stage bool
 }
 
 func (k Task) has(t *Thread) bool { return k.Members == nil || k.Members(t) }

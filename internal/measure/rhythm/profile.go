@@ -25,7 +25,8 @@ type Profile struct {
 	// Uncovered is what a run of the likeliest would not vouch for.
 	Uncovered []Uncovered
 	thread    *Thread
-	members   []*Thread // if it is Alone
+	members   []*Thread
+	wakers    map[int32]int // how often each thread woke one of those
 }
 
 // Timer reports whether the thread keeps a fixed phase by itself.
@@ -87,8 +88,9 @@ func (p Profile) weight() (total time.Duration) {
 type recording struct {
 	events  []tracer.Event
 	program *Program
-	lasting []*Thread                   // the oldest first
-	wakers  map[*Thread]map[*Thread]int // how often each thread was woken by each other one
+	early   map[*Thread]time.Duration // their CPU time in the first half, which holds start-up
+	lasting []*Thread                 // the oldest first
+	wakers  map[*Thread]map[int32]int // how often each thread was woken by each other one
 }
 
 // Profiles finds the recurring threads in all the events of one program, the
@@ -109,7 +111,7 @@ func Profiles(events []tracer.Event, most int) []Profile {
 	// A job's helpers are its own, so it takes twice as much with them only if they do most of it.
 	handsOver := first.Rhythm.work > 2*first.weight()/time.Duration(max(1, len(first.Jobs)))
 	if !first.Alone || len(r.lasting) == 1 || slices.ContainsFunc(r.lasting, namesake) || handsOver {
-		first.Alone = false
+		first.Alone, first.members = false, r.lasting
 		r.replay(first)
 	}
 	if len(first.Jobs) < fewestJobs { // another of its threads never sleeps
@@ -153,10 +155,13 @@ func (r recording) eachAlone(most int) (profiles []Profile) {
 // read takes as lasting the threads that lived for a quarter of the events' time.
 // That leaves out start-up, and children that come and go.
 func read(events []tracer.Event) recording {
-	r := recording{events: events, program: NewProgram(), wakers: map[*Thread]map[*Thread]int{}}
+	r := recording{events: events, program: NewProgram(), early: map[*Thread]time.Duration{}, wakers: map[*Thread]map[int32]int{}}
 	for i := range events {
 		e := &events[i]
 		known := r.program.Thread(e.Next.ID)
+		if t := r.program.Thread(e.Prev.ID); t != nil && e.Time < r.halfway() {
+			r.early[t] = t.CPUTime + e.Ran
+		}
 		r.countWaker(e, known)
 		r.program.Event(e)
 		switch t := r.program.Thread(e.Next.ID); {
@@ -170,16 +175,17 @@ func read(events []tracer.Event) recording {
 }
 
 func (r recording) countWaker(e *tracer.Event, t *Thread) {
-	waker := r.program.Thread(e.Wait.Waker)
 	wakes := e.Kind == tracer.Waiting && e.Wait.Step == tracer.Woke && t != nil && t.Asleep()
-	if !wakes || waker == nil || waker == t {
+	if !wakes || e.Wait.Waker == 0 || e.Wait.Waker == t.ID {
 		return
 	}
 	if r.wakers[t] == nil {
-		r.wakers[t] = map[*Thread]int{}
+		r.wakers[t] = map[int32]int{}
 	}
-	r.wakers[t][waker]++
+	r.wakers[t][e.Wait.Waker]++
 }
+
+func (r recording) halfway() time.Duration { return r.events[0].Time + r.length()/2 }
 
 func (r recording) length() time.Duration { return r.events[len(r.events)-1].Time - r.events[0].Time }
 
@@ -213,9 +219,7 @@ func (r recording) replay(p *Profile) {
 		}
 		task.Lead, t.waits = t, maps.Clone(known.waits)
 		if p.Alone {
-			task.Members = func(t *Thread) bool {
-				return slices.ContainsFunc(p.members, func(member *Thread) bool { return member.ID == t.ID })
-			}
+			task.Members = func(t *Thread) bool { return p.has(t.ID) }
 		}
 		finder = program.Follow(task, func(job Job) { p.Jobs = append(p.Jobs, job) })
 	}
@@ -228,12 +232,16 @@ func (r recording) replay(p *Profile) {
 	if !p.Alone {
 		least = r.program.causes.leastWork()
 	}
-	if least == 0 { // others of its program wake it, and so the work counts as theirs
-		least = leastOf(column(p.Jobs, func(j Job) time.Duration { return j.CPUTime }))
-	}
+	least = max(least, leastOf(column(p.Jobs, func(j Job) time.Duration { return j.CPUTime })))
 	if first := slices.IndexFunc(p.Jobs, func(job Job) bool { return job.CPUTime >= least }); first > 0 && !task.paced() {
 		p.Jobs = p.Jobs[min(first+fewestJobs, len(p.Jobs)):]
 	}
 	p.Jobs = slices.DeleteFunc(p.Jobs, func(job Job) bool { return job.Lost })
 	p.Uncovered = program.Uncovered(r.length())
+	p.wakers = map[int32]int{}
+	for _, member := range p.members {
+		for waker, times := range r.wakers[member] {
+			p.wakers[waker] += times
+		}
+	}
 }

@@ -99,7 +99,7 @@ func (p *Program) step(e *tracer.Event) {
 		if site == 0 && e.Wait.Timer {
 			site = t.timerSite
 		}
-		p.wake(t, Wake{Due: e.Time - e.Wait.Delay, Site: site, Timer: e.Wait.Timer}, waker, e.Time)
+		p.wake(t, Wake{Due: e.Time - e.Wait.Delay, Site: site, Timer: e.Wait.Timer, Waker: e.Wait.Waker}, waker, e.Time)
 	case tracer.Roused:
 		t.roused = true
 	case tracer.Slept, tracer.Held, tracer.Ended:

@@ -298,8 +298,10 @@ int fnedf_waking(__u64 *args)
 		waiter->waker = bpf_get_current_pid_tgid();
 		waiter->cause = bpf_ktime_get_ns();
 		struct waiter *waker = waiter_of((void *)bpf_get_current_task());
-		if (waker && waker != waiter)
+		if (waker && waker != waiter) { // it has work from now on, though an idle CPU may be slow to say so
+			show((void *)args[0], waiter, 0, 0);
 			tell(ROUSED, (void *)args[0], waiter, 0);
+		}
 	}
 	return 0;
 }

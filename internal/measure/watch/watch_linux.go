@@ -38,6 +38,7 @@ type Threads interface {
 type Config struct {
 	Work    workloads.Program
 	Period  time.Duration
+	Stage   bool // its predecessors wake it
 	Threads Threads
 	Board   Board // nil without eBPF
 	Fail    func(reason string)
@@ -254,6 +255,7 @@ func (w *Watch) follow(task rhythm.Task, now time.Duration) {
 	if w.finder != nil {
 		w.program.Unfollow(w.finder, now)
 	}
+	task.Stage = w.Stage
 	w.task = task
 	w.following = true
 	w.giveUpAt = 0

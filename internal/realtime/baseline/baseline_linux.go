@@ -7,9 +7,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fnedf/fnedf/internal/precedence"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/planner"
 )
 
 // Way hands tasks to a policy of the kernel's.
@@ -17,15 +19,16 @@ type Way struct {
 	engine *engine.Engine
 	policy Policy
 	tasks  []*task
-	bell   detached.Word // changes when the horizon does
 }
 
 // task is what the way knows about one.
 type task struct {
 	*engine.Task
-	way    *Way
-	inTurn bool
-	pacer  atomic.Int64 // the thread that keeps a timer task's time
+	way           *Way
+	inTurn        bool
+	bell          detached.Word // changes when the horizon does, or a predecessor ends a job
+	after, before []*task
+	pacer         atomic.Int64 // the thread that keeps a timer task's time
 	// A program that does not wake itself has a thread that releases its jobs.
 	releaser *engine.Runner
 	grant    engine.Grant
@@ -43,8 +46,8 @@ func New(e *engine.Engine, policy Policy, tasks int) *Way {
 
 // Open starts the threads that release programs' jobs. They outrank all tasks.
 func (w *Way) Open() error {
-	for i, t := range w.tasks {
-		t.Task = w.engine.Tasks[i]
+	w.connect()
+	for _, t := range w.tasks {
 		if t.Thread != nil || t.Traits.WakesItself() {
 			continue
 		}
@@ -57,6 +60,40 @@ func (w *Way) Open() error {
 		}
 	}
 	return nil
+}
+
+func (w *Way) connect() {
+	var admitted []planner.Admitted
+	for i, t := range w.tasks {
+		t.Task = w.engine.Tasks[i]
+		admitted = append(admitted, t.Admitted)
+	}
+	for i, predecessors := range precedence.Of(admitted) {
+		for _, first := range predecessors {
+			w.tasks[i].after = append(w.tasks[i].after, w.tasks[first])
+			w.tasks[first].before = append(w.tasks[first].before, w.tasks[i])
+		}
+	}
+}
+
+// mayStart reports whether all the task's predecessors have ended the job.
+//
+//go:nosplit
+//go:norace
+func (t *task) mayStart(job int64) bool {
+	for _, first := range t.after {
+		if first.Done.Load() <= job {
+			return false
+		}
+	}
+	return true
+}
+
+//go:nosplit
+//go:norace
+func (t *task) ring() {
+	t.bell.Increment()
+	t.way.engine.Kernel.Wake(&t.bell)
 }
 
 // Detached is the life of the thread that releases a program's jobs.
@@ -82,6 +119,11 @@ func (w *Way) NextTurn(t *engine.Task) bool {
 			t.Exhaust(&t.Work)
 		}
 		t.LogWork(turn.Released, &t.Work)
+		for _, next := range own.before {
+			if next.mayStart(t.Work.Job) {
+				next.ring()
+			}
+		}
 	}
 	own.inTurn = false
 	for w.engine.AwaitRelease() && w.engine.Now() < w.engine.Horizon() {
@@ -102,9 +144,11 @@ func (w *Way) NextTurn(t *engine.Task) bool {
 //go:nosplit
 //go:norace
 func (w *Way) order(t *engine.Task) bool {
-	bell := w.bell.Load() // before the horizon is read, so that no ring is missed
+	own := w.tasks[t.Index]
+	bell := own.bell.Load() // before the horizon is read, so that no ring is missed
 	e, now := w.engine, w.engine.Now()
-	if now >= t.Offset && t.Choose(int64((now-t.Offset)/t.Period), now) {
+	due := now >= t.Offset && t.Choose(int64((now-t.Offset)/t.Period), now)
+	if due && own.mayStart(t.Ordered.Load()) {
 		t.Start.Store(now)
 		t.End.Store(turn.Never)
 		if !t.CarryOn {
@@ -113,10 +157,10 @@ func (w *Way) order(t *engine.Task) bool {
 		return true
 	}
 	next := t.ReleaseOf(t.Standing.Job.Load())
-	if next <= now { // its deadline has passed, short of the next release
+	if next <= now { // it awaits a predecessor, or its deadline has passed short of the next release
 		next += t.Period
 	}
-	e.Kernel.Wait(&w.bell, bell, e.Epoch()+min(next, e.Horizon()))
+	e.Kernel.Wait(&own.bell, bell, e.Epoch()+min(next, e.Horizon()))
 	return false
 }
 
@@ -128,8 +172,9 @@ func (w *Way) Prolong(*engine.Task, time.Duration) bool { return false }
 
 // Interrupt implements engine.Way.
 func (w *Way) Interrupt() {
-	w.bell.Increment()
-	w.engine.Kernel.Wake(&w.bell)
+	for _, t := range w.tasks {
+		t.ring()
+	}
 }
 
 // Finish implements engine.Way. A starved or endless worker gets no further under its policy.

@@ -51,7 +51,7 @@ type Task struct {
 
 	after    []*Task
 	follower follower // the task itself, if it comes after any
-	leads    bool     // some task comes after it
+	Leads    bool     // some task comes after it
 	graph    *Task    // the same for all tasks that edges connect, and nil without any
 	// Each of these is one more than a job.
 	finished  [remembered]detached.Word // the latest that has finished, of those in each place

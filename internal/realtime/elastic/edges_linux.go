@@ -18,7 +18,7 @@ func (b *Board) Connect(tasks []planner.Admitted) {
 		for _, before := range predecessors {
 			t.after = append(t.after, b.Tasks[before])
 			t.follower = t
-			b.Tasks[before].leads = true
+			b.Tasks[before].Leads = true
 			b.join(t, b.Tasks[before])
 		}
 	}
@@ -48,7 +48,7 @@ func (b *Board) join(first, second *Task) {
 //go:nosplit
 //go:norace
 func (t *Task) Finished(job int64) {
-	if t.leads {
+	if t.Leads {
 		t.finished[uint64(job)%remembered].Raise(job + 1)
 	}
 }

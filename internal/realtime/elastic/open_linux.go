@@ -121,7 +121,7 @@ func (l *Lane) pass(i int) {
 		t.got.Postpone(e.due)
 	}
 	t.passed.Raise(e.turn + 1)
-	overruns := unfinished && e.Last && t.leads // which its successors must learn before its turn ends
+	overruns := unfinished && e.Last && t.Leads // which its successors must learn before its turn ends
 	if e.Task != l.holding || overruns {
 		l.notify(t)
 	}

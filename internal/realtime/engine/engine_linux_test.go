@@ -103,16 +103,30 @@ func TestAnEventHasIdleTimeUpToItsBudgetAndAFloodOnlyTheReserve(t *testing.T) {
 	}
 }
 
+func TestAWokenStageGetsItsTurnOnceItsPredecessorRests(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		s := plannedScene(t, 0, 1)
+		first, second := spec(timer, 2*ms), spec(event, 2*ms)
+		first.Name, second.After = "first", &[]string{"first"}
+		s.addProgram(first, &simulated{demand: ms, wakes: []time.Duration{0, 10 * ms}})
+		// It is woken early, needs more than its budget, and is not woken in the second period.
+		stage := &simulated{demand: 3 * ms, wakes: []time.Duration{ms / 2}}
+		s.addProgram(second, stage)
+		s.run(2, planner.Slice{End: 2 * ms}, planner.Slice{Task: 1, CPU: 1, Start: 2 * ms, End: 4 * ms})
+		assert.Equal(t, []stay{{1, ms, 4 * ms}}, coarsely(stage.stays))
+	})
+}
+
 func TestEachEventHasItsWholeBudget(t *testing.T) {
 	simulate(t, func(t *testing.T) {
-		s, p := plannedScene(t, 0), &simulated{demand: 2500 * us, wakes: []time.Duration{0, 15 * ms}}
+		s, p := plannedScene(t, 0), &simulated{demand: 2500 * us, wakes: []time.Duration{0, 15 * ms, 35 * ms}}
 		reserve := spec(event, ms)
 		reserve.Own.Budget = 3 * ms
 		s.addProgram(reserve, p)
 		other := s.addProgram(spec(job, ms), &simulated{demand: ms})
 		// The other task's turn divides each event's job.
-		s.run(3, split[0], planner.Slice{Task: int(other.Index), Start: 8 * ms, End: 9 * ms})
-		assert.Equal(t, 5*ms, p.used)
+		s.run(5, split[0], planner.Slice{Task: int(other.Index), Start: 8 * ms, End: 9 * ms})
+		assert.Equal(t, 7500*us, p.used)
 	})
 }
 

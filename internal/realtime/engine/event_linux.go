@@ -2,6 +2,8 @@ package engine
 
 import (
 	"time"
+
+	"github.com/fnedf/fnedf/internal/precedence"
 )
 
 func init() { hires["event"] = hireEvent }
@@ -15,6 +17,9 @@ type eventWorker struct {
 }
 
 func hireEvent(t *Task) error {
+	if precedence.Follows(t.Task) {
+		return hireStage(t)
+	}
 	w := &eventWorker{wakingTask: t.wakesItself()}
 	t.Worker, t.Sleeper = w, w
 	return nil

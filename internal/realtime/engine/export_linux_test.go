@@ -25,6 +25,8 @@ func (e *Engine) AddSimulated(spec Spec, simulated Program) (*Task, error) {
 		w.threads, w.cap = simulated, simulated
 	case *timerWorker:
 		w.threads, w.board, t.Loop = simulated, simulated, simulated
+	case *stageWorker:
+		w.threads, w.board = simulated, simulated
 	case *eventWorker:
 		w.threads, w.board = simulated, simulated
 	}

@@ -35,7 +35,6 @@ type programTask struct {
 	life     int64       // how many came before this one
 	ready    bool        // for jobs, when it was last asked
 	fresh    bool        // it was restarted, and has had no job yet
-	blind    bool        // nothing shows when it sleeps, so all of a turn counts as used
 	// Its CPU time when the turn began, and how much of it earlier turns account for.
 	began, charged time.Duration
 }

@@ -32,8 +32,9 @@ type Task struct {
 
 	// Standing is its place in the way's order. It has the first job that is not over.
 	Standing *elastic.Task
-	CPU      int // where it is pinned
-	Lane     int // the dispatcher whose turn it is
+	Done     detached.Word // one more than the latest job that came to its end
+	CPU      int           // where it is pinned
+	Lane     int           // the dispatcher whose turn it is
 
 	// The turn in hand.
 	Start, End detached.Instant
@@ -42,6 +43,7 @@ type Task struct {
 	Work       turn.Work     // what came of it
 
 	engine *Engine
+	blind  bool      // nothing shows when its program sleeps, so all of a turn counts as used
 	open   bool      // the job that Standing names has begun
 	record turn.Turn // for turns that no dispatcher logs
 }
@@ -91,7 +93,7 @@ func (t *Task) Choose(newest int64, at time.Duration) bool {
 	return true
 }
 
-// Declines gives up the ordered job, if the task has no use for that one's time.
+// Declines is done with the ordered job, if the task has no use for that one's time.
 //
 //go:nosplit
 //go:norace
@@ -100,8 +102,18 @@ func (t *Task) Declines() bool {
 	if t.Sleeper == nil || !t.Sleeper.Rests(job) {
 		return false
 	}
-	t.moveOnTo(job + 1)
+	t.finish(job)
 	return true
+}
+
+// finish lets the job's successors start.
+//
+//go:nosplit
+//go:norace
+func (t *Task) finish(job int64) {
+	t.Standing.Finished(job)
+	t.Done.Swap(job + 1)
+	t.moveOnTo(job + 1)
 }
 
 // moveOnTo is done with the jobs before the given one.
@@ -118,21 +130,25 @@ func (t *Task) moveOnTo(job int64) {
 //go:nosplit
 //go:norace
 func (t *Task) Settle(work *turn.Work) {
-	switch {
+	switch worked := work.Last > work.First; {
 	case work.Job != t.Standing.Job.Load(): // a function is still busy with a job that was dropped
+	case work.Finished && (worked || t.open) && !t.Body.Failed():
+		t.finish(work.Job)
 	case work.Finished:
 		t.moveOnTo(work.Job + 1)
-	case work.Last > work.First || work.Unyielding:
+	case worked || work.Unyielding:
 		t.open = true
 	}
 }
 
-// Exhaust takes note that the work's job has had all its time. That ends a job that has no end of its own.
+// Exhaust takes note that the work's job has had all its time. That ends a job that has no end
+// of its own, or one whose end nothing shows and that others wait for.
 //
 //go:nosplit
 //go:norace
 func (t *Task) Exhaust(work *turn.Work) {
-	if t.Traits.Endless && !t.Body.Failed() && work.Last <= t.engine.Horizon() {
+	endsSo := t.Traits.Endless || t.blind && t.Standing.Leads
+	if endsSo && !t.Body.Failed() && work.Last <= t.engine.Horizon() {
 		work.Finished = true
 		t.Settle(work)
 	}

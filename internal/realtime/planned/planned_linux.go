@@ -13,6 +13,7 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -119,7 +120,9 @@ func (w *Way) Promise(frontier time.Duration) {
 //
 //go:norace
 func (w *Way) Arrange() {
+	var admitted []planner.Admitted
 	for _, t := range w.engine.Tasks {
+		admitted = append(admitted, t.Admitted)
 		t.Standing = w.board.NewTask(t.Traits, t.Admitted, t.CarryOn)
 		if t.Traits.Phased {
 			_ = w.Restore(t) // it cannot fail
@@ -133,6 +136,7 @@ func (w *Way) Arrange() {
 			t.Thread.Rehearse()
 		}
 	}
+	w.board.Connect(admitted)
 }
 
 // NextTurn implements engine.Way.
