@@ -128,40 +128,47 @@ func (w *Way) NextTurn(t *engine.Task) bool {
 	own.inTurn = false
 	for w.engine.AwaitRelease() && w.engine.Now() < w.engine.Horizon() {
 		ready := t.Worker.CatchUp()
-		switch ordered := w.order(t); {
-		case ordered && ready:
+		bell := own.bell.Load() // before the decision, so that no ring is missed
+		switch now := w.engine.Now(); {
+		case !own.order(now):
+			own.sleep(bell, now)
+		case ready:
 			own.inTurn = true
 			return true
-		case ordered:
+		default:
 			t.LogAbsence(true)
 		}
 	}
 	return false
 }
 
-// order gives the task a turn at its job, or else sleeps until it may have one.
+// order gives the task a turn at its job, if it may have one.
 //
 //go:nosplit
 //go:norace
-func (w *Way) order(t *engine.Task) bool {
-	own := w.tasks[t.Index]
-	bell := own.bell.Load() // before the horizon is read, so that no ring is missed
-	e, now := w.engine, w.engine.Now()
+func (t *task) order(now time.Duration) bool {
 	due := now >= t.Offset && t.Choose(int64((now-t.Offset)/t.Period), now)
-	if due && own.mayStart(t.Ordered.Load()) {
-		t.Start.Store(now)
-		t.End.Store(turn.Never)
-		if !t.CarryOn {
-			t.End.Store(t.ReleaseOf(t.Ordered.Load()) + t.Deadline)
-		}
-		return true
+	if !due || !t.mayStart(t.Ordered.Load()) {
+		return false
 	}
-	next := t.ReleaseOf(t.Standing.Job.Load())
+	t.Start.Store(now)
+	t.End.Store(turn.Never)
+	if !t.CarryOn {
+		t.End.Store(t.ReleaseOf(t.Ordered.Load()) + t.Deadline)
+	}
+	return true
+}
+
+// sleep lasts until the task's next release, or until its bell has changed.
+//
+//go:nosplit
+//go:norace
+func (t *task) sleep(bell int64, now time.Duration) {
+	e, next := t.way.engine, t.ReleaseOf(t.Standing.Job.Load())
 	if next <= now { // it awaits a predecessor, or its deadline has passed short of the next release
 		next += t.Period
 	}
-	e.Kernel.Wait(&own.bell, bell, e.Epoch()+min(next, e.Horizon()))
-	return false
+	e.Kernel.Wait(&t.bell, bell, e.Epoch()+min(next, e.Horizon()))
 }
 
 // Prolong implements engine.Way. A turn lasts as long as its job may.

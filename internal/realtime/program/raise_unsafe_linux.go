@@ -66,8 +66,13 @@ func (t *Threads) owns(thread *member) bool {
 	if t.process.adoption != nil {
 		return thread.folder > 0 && detached.Syscall(unix.SYS_FACCESSAT, uintptr(thread.folder), uintptr(unsafe.Pointer(&thread.entry)), unix.F_OK, 0, 0, 0) == 0
 	}
-	// The main process keeps its id until the supervisor lets go of it.
-	return int64(thread.id) == t.process.session.Load() || t.process.has(thread.id)
+	if int64(thread.id) == t.process.session.Load() { // the main process keeps its id until the supervisor lets go of it
+		return true
+	}
+	if marked, known := t.process.marked(thread.id); known {
+		return marked
+	}
+	return t.process.groups.has(detached.Syscall(unix.SYS_GETPGID, uintptr(thread.id), 0, 0, 0, 0, 0))
 }
 
 // welcome takes in a thread that may be new, and reports false if there is none.

@@ -23,20 +23,18 @@ const (
 
 func (p *Process) mark() kin.Mark { return kin.Mark{Brand: p.brand, Session: p.session.Load()} }
 
-// has is kin.Has for detached code. Where it may not read the brand, it goes by the groups that surveys have found.
+// marked is kin.Has for detached code. It cannot tell for another user's process, whose brand it may not read.
 //
 //go:nosplit
 //go:norace
-func (p *Process) has(id int) bool {
+func (p *Process) marked(id int) (marked, known bool) {
 	session := detached.Syscall(unix.SYS_GETSID, uintptr(id), 0, 0, 0, 0, 0)
 	if session > 0 && int64(session) == p.session.Load() {
-		return true
+		return true, true
 	}
 	var limit unix.Rlimit
-	if detached.Syscall(unix.SYS_PRLIMIT64, uintptr(id), kin.BrandLimit, 0, uintptr(unsafe.Pointer(&limit)), 0, 0) == -int(unix.EPERM) {
-		return p.groups.has(detached.Syscall(unix.SYS_GETPGID, uintptr(id), 0, 0, 0, 0, 0))
-	}
-	return limit.Max == p.brand
+	known = detached.Syscall(unix.SYS_PRLIMIT64, uintptr(id), kin.BrandLimit, 0, uintptr(unsafe.Pointer(&limit)), 0, 0) != -int(unix.EPERM)
+	return limit.Max == p.brand, known
 }
 
 // stamp brands the new process. Without CAP_SYS_RESOURCE, only a thread with a process's own real ids may.
