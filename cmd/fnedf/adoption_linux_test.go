@@ -189,3 +189,33 @@ func TestCompareSetsAnApplicationAsItIsBesideThePolicies(t *testing.T) {
 	assert.Regexp(t, `(?i)as\s+they\s+are`, got.stdout)
 	assert.Equal(t, s.own, s.settings())
 }
+
+func TestAnAdoptedProcessThatFailsAtStartUpIsLeftAsItWas(t *testing.T) {
+	s := startService(t, "idle:every=600000000")
+	for _, policy := range []string{"fn-edf", "sched-fifo"} {
+		measured := measure(t, s.file(t, "thread: fast", "thread: idle"), "--policy", policy, "--duration", "50ms")
+		require.NotEmpty(t, measured.Tasks[1].Failure)
+		require.Equal(t, s.own, s.settings(), policy)
+	}
+}
+
+func TestTheThreadsOfAnAdoptedProcessThatHasEndedGetTheirSettingsBackAtOnce(t *testing.T) {
+	rttest.Privileged(t, 1)
+	line := rttest.Application(t, "fast:every=20000:work=1000:fifo=7")
+	shell := exec.CommandContext(t.Context(), "sh", "-c", strings.Join(line, " ")+" & wait")
+	require.NoError(t, shell.Start())
+	var s service
+	require.Eventually(t, func() bool {
+		s.pid = append(rttest.Children(shell.Process.Pid), 0)[0]
+		return s.settings()["fast"].Priority == 7
+	}, eventually, time.Millisecond)
+	defer syscall.Kill(s.pid, syscall.SIGKILL) //nolint:errcheck // It lives, unless the test has failed.
+	s.own = s.settings()
+	run := command(t, "run", service{pid: shell.Process.Pid}.file(t, "thread: fast"), "--duration", "1m")
+	require.NoError(t, run.Start())
+	t.Cleanup(func() { _ = run.Wait() }) // the context kills it
+	require.Eventually(t, func() bool { return kin.Taken(s.threads()["fast"]) }, eventually, time.Millisecond)
+	require.NoError(t, shell.Process.Kill())
+	require.Error(t, shell.Wait())
+	require.Eventually(t, s.untouched, eventually, time.Millisecond)
+}

@@ -125,3 +125,9 @@ func TestAGraphOfThreadsIsProfiledAndMeasuredFromEndToEnd(t *testing.T) {
 	blind := measure(t, tasks, "--no-trace", "--duration", "100ms")
 	assert.NotEmpty(t, blind.Unseen)
 }
+
+func TestProfileMeasuresEachTaskOfAGraphAlone(t *testing.T) {
+	rttest.Lock(t)
+	file := writeFile(t, "tasks.yaml", "format: 2\ntasks: [{name: first, wcet: 1ms, period: 9ms}, {name: second, wcet: 1ms, after: first}]")
+	assert.Len(t, decode[profileJSON](t, succeed(t, "profile", file, "--jobs", "3", "--json")).Tasks, 2)
+}

@@ -100,7 +100,7 @@ func (c *profileCommand) run(cmd *cobra.Command, args []string) error {
 		failure  error
 	)
 	for i := 0; i < len(in.Tasks) && failure == nil && cmd.Context().Err() == nil; i++ {
-		options := fnedf.RunOptions{CPUs: c.cpu, Exclusive: true, Output: cmd.ErrOrStderr()}
+		options := fnedf.RunOptions{CPUs: c.cpu, Exclusive: true, AdoptAny: in.Trusted(), Output: cmd.ErrOrStderr()}
 		options.Observer.Progress = status.progress(fmt.Sprintf("%s (%d of %d)", textfmt.Fit(in.Tasks[i].Name, 30), i+1, len(in.Tasks)))
 		profile, more, err := c.measure(cmd.Context(), in.Tasks[i], options)
 		if _, aboutTask := taskerr.Index(err); aboutTask {
@@ -176,7 +176,7 @@ func (c *profileCommand) measure(ctx context.Context, task fnedf.Task, options f
 func alone(task fnedf.Task, traits kind.Kind) (_ fnedf.Task, overhead time.Duration) {
 	const roomy = 20 * time.Millisecond
 	task.Deadline, task.Offset, task.Blocking = 0, 0, 0
-	task.Sporadic = nil
+	task.Sporadic, task.After = nil, nil
 	task.Overrun = workloads.Continue
 	switch {
 	case traits.Phased: // the period is the program's own

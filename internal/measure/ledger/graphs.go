@@ -143,10 +143,11 @@ func (s *stageJobs) date(burst rhythm.Job) time.Duration {
 	if release == turn.Never && !awaitsInput { // it may have been up for a poll when its input came
 		release = s.newJobBy(burst.Finish)
 	}
+	trails := burst.Woke < s.held.Woke+s.task.Period/2 || burst.CPUTime < s.held.CPUTime/afterthought
 	switch {
 	case release != turn.Never:
 		return release
-	case s.holds:
+	case awaitsInput || s.holds && trails:
 		return s.held.Release
 	}
 	return burst.Woke
@@ -170,8 +171,8 @@ func (s *stageJobs) newJobBy(at time.Duration) time.Duration {
 }
 
 // outOfStep says why a stage's jobs are not one for each of its predecessors', or is empty.
-func (t *task) outOfStep() string {
-	// Of the jobs, one in errorShare may be amiss, besides those at the ends of the run and those that await evidence.
+func (t *task) outOfStep(until time.Duration) string {
+	// Of the jobs, one in errorShare may be amiss, besides those at the ends of the run.
 	const errorShare, edgeJobs = 20, 3
 	if !t.woken() || !t.config.Traced {
 		return ""
@@ -180,7 +181,10 @@ func (t *task) outOfStep() string {
 	for _, before := range t.after {
 		expected = min(expected, before.result.Jobs-before.result.Dropped)
 	}
-	slack := expected/errorShare + edgeJobs + int64(evidenceDelay/t.Period)
+	slack := expected/errorShare + edgeJobs
+	if until < t.config.Horizon { // some await evidence
+		slack += int64(evidenceDelay / t.Period)
+	}
 	if jobs := t.result.Jobs; jobs < expected-slack || jobs > expected+slack {
 		return fmt.Sprintf("had %d jobs for %d of the tasks that it comes after, so they do not wake it once for each: "+
 			"correct after, or give it less to do if it cannot keep up", jobs, expected)

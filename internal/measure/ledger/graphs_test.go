@@ -41,14 +41,15 @@ func TestAStagesBurstsAreOneJobThatCountsFromItsGraphsRelease(t *testing.T) {
 	const us = time.Microsecond
 	left := []rhythm.Job{burst(0, ms), burst(10*ms, 11*ms), burst(20*ms, 21*ms), burst(30*ms, 31*ms)}
 	right := []rhythm.Job{burst(ms, 3*ms), burst(11*ms, 22*ms), burst(22*ms, 25*ms)}
-	right[1].Lost, right[2].Release = true, 21*ms
+	right[1].Blocked = 10 * ms
+	right[2].Release = 21 * ms
 	fates, _ := joinOf(50*ms, []rhythm.Job{
 		burst(900*us, 950*us), burst(2900*us, 4*ms), burst(8*ms, 8*ms+10*us), // one input, then the other, and then nothing to do
 		burst(21900*us, 23*ms), // the right one was late, and the left one has gone on to its next job
 		burst(24900*us, 26*ms),
 		burst(29900*us, 33*ms), // a poll, which finds the next input
 	}, left, right)
-	assert.Equal(t, []string{"1ms 4ms met ", "11ms 23ms late failed", "21ms 26ms met ", "31ms 33ms met "}, fates)
+	assert.Equal(t, []string{"1ms 4ms met ", "11ms 23ms late blocked", "21ms 26ms met ", "31ms 33ms met "}, fates)
 }
 
 func TestAStageThatItsPredecessorsDoNotWakeIsUnseen(t *testing.T) {
@@ -68,5 +69,11 @@ func TestAStageThatItsPredecessorsDoNotWakeIsUnseen(t *testing.T) {
 		return ""
 	}
 	require.Empty(t, aboutStage(stage))
-	assert.Contains(t, aboutStage(stage[:50]), "had 50 jobs for 100")
+	assert.Contains(t, aboutStage(stage[:90]), "had 90 jobs for 100")
+}
+
+func TestAStageWhosePredecessorsAreNotFollowedCountsFromItsOwnWakeUps(t *testing.T) {
+	lost := []rhythm.Job{burst(0, ms), {Release: 10 * ms, Woke: 10 * ms, Finish: 10 * ms, Lost: true}}
+	fates, _ := joinOf(50*ms, []rhythm.Job{burst(2*ms, 4*ms), burst(12*ms, 14*ms), burst(21*ms, 23*ms)}, lost, nil)
+	assert.Equal(t, []string{"1ms 4ms met ", "12ms 14ms met ", "21ms 23ms met "}, fates)
 }

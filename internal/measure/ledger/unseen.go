@@ -26,7 +26,7 @@ func (l *Ledger) unseen(until time.Duration, lostEvents int64) []report.Unseen {
 			"fell behind and lost events, %d in all, so the measured figures are incomplete: leave a CPU free for it and the planner", lostEvents)})
 	}
 	for _, t := range l.tasks {
-		if reason := cmp.Or(t.outOfStep(), t.unseen(until)); reason != "" {
+		if reason := cmp.Or(t.outOfStep(until), t.unseen(until)); reason != "" {
 			list = append(list, report.Unseen{Task: t.Name, Reason: reason})
 		}
 	}

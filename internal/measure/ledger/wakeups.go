@@ -82,7 +82,7 @@ func (t *wakeUps) after(j *job) job {
 func (t *wakeUps) closeUpTo(until time.Duration) sighting {
 	for {
 		seen := t.oldest(until)
-		if seen.found {
+		if seen.found && !seen.Lost {
 			left := t.bequeath(seen.Release)
 			left.began, left.finish = seen.Woke, seen.Finish
 		}

@@ -176,3 +176,19 @@ func TestTimeoutsBeforeTheFirstInputAreNoLoop(t *testing.T) {
 	})
 	assert.Equal(t, []string{"loop 0-0 true", "worker 0-0 false"}, tasksOf(rhythm.Whole(rhythmtest.Merge(loop, worker))))
 }
+
+func TestTheStartUpsOfAThreadThatComesAgainAndAgainAreNotUncovered(t *testing.T) {
+	program := rhythm.NewProgram()
+	program.Follow(rhythm.Task{Members: func(*rhythm.Thread) bool { return false }}, nil)
+	for life := range int32(4) {
+		a := crew(life+1, "loop", false)[0]
+		a.Leave(tracer.Ended, 0)
+		for i := range a.Events {
+			program.Event(&a.Events[i])
+			if lead := program.Thread(life + 1); i == 40 {
+				program.Follow(rhythm.Task{Lead: lead, Rhythm: lead.Rhythm(0), Members: func(t *rhythm.Thread) bool { return t == lead }}, func(rhythm.Job) {})
+			}
+		}
+	}
+	assert.Empty(t, program.Uncovered(time.Second))
+}

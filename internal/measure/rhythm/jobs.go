@@ -108,6 +108,11 @@ func (p *Program) Follow(task Task, deliver func(Job)) Finder {
 		f = &paced{Task: task, deliver: deliver, crew: map[*Thread]*pacedJob{}}
 	}
 	p.finders = append(p.finders, f)
+	for _, t := range p.threads { // what they did so far was their start-up
+		if t == task.Lead || task.Members != nil && task.Members(t) {
+			t.account = account{}
+		}
+	}
 	return f
 }
 

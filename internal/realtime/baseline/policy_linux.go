@@ -87,6 +87,9 @@ func Deadline(w *Way, t *engine.Task) error {
 		}
 		id = t.Body.Lead()
 	}
+	if id == 0 { // its thread is yet to come again
+		return nil
+	}
 	return w.explainRefusal(affinity.SetDeadline(id, t.Budget, t.Deadline, t.Period))
 }
 

@@ -160,21 +160,6 @@ func (a *adoption) member(thread kin.Identity) member {
 	return m
 }
 
-// greet gives a new thread what it would have inherited, if its parent is borrowed.
-func (a *adoption) greet(id, parent int) {
-	from, borrowed := a.loans[int64(parent)]
-	_, chosen := a.loans[int64(id)]
-	now, found := kin.SettingsOf(id)
-	if !borrowed || chosen || !found || !a.owns(id) {
-		return
-	}
-	wanted := from.Inherited()
-	if now.Policy != unix.SCHED_NORMAL { // its parent has given it a policy on purpose
-		wanted.Policy, wanted.Priority = now.Policy, now.Priority
-	}
-	wanted.Apply(id)
-}
-
 // forgetEnded drops the loans of threads that no task has any more, and the folders that no loan needs.
 func (a *adoption) forgetEnded(tasks []*Threads) {
 	needed := map[*os.File]bool{}
@@ -220,6 +205,15 @@ func (l *life) takeOver() error {
 	}
 	l.publish(true)
 	return nil
+}
+
+// handBack gives the threads of a failed adoption their settings, once any turn is over. The
+// loans stay until Close, in case a stalled dispatcher is slower than that.
+func (l *life) handBack() {
+	l.wait(2*longestSleep, l.ending)
+	for _, loan := range l.adoption.loans {
+		loan.Return()
+	}
 }
 
 // findMeddlers reports whether a borrowed thread has a policy that fnedf did not give it.

@@ -130,6 +130,14 @@ func (l *life) choose(now time.Duration) (gained bool) {
 	return gained
 }
 
+// disband leaves the tasks without threads, so that nothing changes one any more.
+func (l *life) disband() {
+	for _, t := range l.tasks {
+		t.lead.Swap(0)
+		l.locked(func() { t.chosen = nil })
+	}
+}
+
 func (l *life) complete() bool {
 	return !slices.ContainsFunc(l.tasks, func(t *Threads) bool { return !t.complete() })
 }

@@ -65,6 +65,7 @@ func (l *life) conclude() (cause string) {
 // leave is conclude for an adopted process, which is not ours to end. Its tasks get no more turns.
 func (l *life) leave(how stage) (cause string) {
 	l.fail(l.first, exited)
+	l.disband()
 	switch {
 	case how <= serving || l.excused.Load() != 0:
 		return ""

@@ -40,6 +40,7 @@ type life struct {
 	named     []kin.Thread  // as readNames last found them
 	lacking   Choice        // what it never had
 	steady    map[kin.Identity]bool
+	greeted   map[int]kin.Settings // and what each would pass on
 }
 
 func openLog(path string) (*os.File, error) {
@@ -60,7 +61,7 @@ func openLog(path string) (*os.File, error) {
 
 // launch starts a life, and makes it the one that turns go to.
 func (p *Process) launch() *life {
-	l := &life{Process: p, first: p.Condition().Restarts * stages, startedAt: detached.Now(), surveyed: -1}
+	l := &life{Process: p, first: p.Condition().Restarts * stages, startedAt: detached.Now(), surveyed: -1, greeted: map[int]kin.Settings{}}
 	if p.adoption != nil {
 		l.pid = int(p.adoption.main.ID)
 		l.locked(func() { l.condition.PID = l.pid })
@@ -211,10 +212,7 @@ func (l *life) bury() {
 	l.kill()
 	l.parent.Wait()
 	used := detached.ProcessClock(l.pid).Read()
-	for _, task := range l.tasks {
-		task.lead.Swap(0)
-		l.locked(func() { task.chosen = nil })
-	}
+	l.disband()
 	l.session.Swap(0)
 	l.unclocked.Store(l.unclocked.Load() + used)
 	l.groups.clear()

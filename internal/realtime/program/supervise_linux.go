@@ -41,6 +41,9 @@ func (p *Process) supervise(l *life) {
 			p.failures = append(p.failures[:min(len(p.failures), maxFailures-1)], failure)
 		})
 		p.settled.Store(true)
+		if p.adoption != nil {
+			l.handBack()
+		}
 		if state == report.Failed || l.wait(delay, p.ending) {
 			return
 		}

@@ -2,6 +2,7 @@ package program
 
 import (
 	"errors"
+	"maps"
 	"os"
 	"slices"
 	"time"
@@ -102,6 +103,7 @@ func (l *life) list() {
 		l.lastNews = detached.Now()
 	}
 	l.threads = threads
+	maps.DeleteFunc(l.greeted, func(id int, _ kin.Settings) bool { return !kin.Lives(id) })
 }
 
 // findGroups reports whether the program has a new process group.
@@ -117,17 +119,55 @@ func (l *life) findGroups() (found bool) {
 	return found
 }
 
-// greet gives each thread that a task's thread has started what it would have inherited without
-// fnedf. It would keep that thread's one CPU for good otherwise, though it is no task's.
+// greet gives each thread that a task's thread has started the CPUs that it would have inherited without
+// fnedf, and an adopted one the policy too. It would keep that thread's one CPU for good otherwise.
 func (l *life) greet() {
 	for id, parent := l.births.Next(); id != 0; id, parent = l.births.Next() {
-		ofTask := slices.ContainsFunc(l.tasks, func(t *Threads) bool { return t.proposed[parent] })
-		if l.adoption != nil {
-			l.adoption.greet(id, parent)
-		} else if ofTask && kin.Has(id, l.mark()) {
-			_ = affinity.Pin(id, l.config.CPUs) // it may just have ended
+		wanted, inherits := l.heritageOf(parent)
+		now, lives := kin.SettingsOf(id)
+		if !inherits || !lives || !l.mayGreet(id) {
+			continue
 		}
+		if !l.isOurMask(id) { // it has been given CPUs on purpose
+			wanted.CPUs = now.CPUs
+		}
+		if now.Policy != unix.SCHED_NORMAL {
+			wanted.Policy, wanted.Priority = now.Policy, now.Priority
+		}
+		wanted.Apply(id)
+		l.greeted[id] = wanted.Inherited() // it may have started threads itself by now
 	}
+}
+
+// heritageOf returns what a thread would pass on without fnedf, if it passes on anything of fnedf's.
+func (l *life) heritageOf(parent int) (heritage kin.Settings, inherits bool) {
+	if heritage, greeted := l.greeted[parent]; greeted {
+		return heritage, true
+	}
+	if l.adoption != nil {
+		loan, borrowed := l.adoption.loans[int64(parent)]
+		return loan.Inherited(), borrowed
+	}
+	for _, cpu := range l.config.CPUs.CPUs() {
+		heritage.CPUs[cpu/64] |= 1 << (cpu % 64)
+	}
+	return heritage, slices.ContainsFunc(l.tasks, func(t *Threads) bool { return t.proposed[parent] })
+}
+
+// mayGreet reports whether a thread is the program's, and no task's.
+func (l *life) mayGreet(id int) bool {
+	chosen := slices.ContainsFunc(l.tasks, func(t *Threads) bool { return t.proposed[id] })
+	if l.adoption != nil {
+		return !chosen && l.adoption.owns(id)
+	}
+	return !chosen && kin.Has(id, l.mark())
+}
+
+// isOurMask reports whether a thread has one worker CPU or all of them, as a task's threads do.
+func (l *life) isOurMask(id int) bool {
+	cpus, err := affinity.Get(id)
+	workers := l.config.Workers.CPUs()
+	return err == nil && (slices.Equal(cpus.CPUs(), workers) || cpus.Len() == 1 && slices.Contains(workers, cpus.CPUs()[0]))
 }
 
 // reap reports whether the process was an orphan that has ended, and that had come to fnedf.
