@@ -63,7 +63,7 @@ func (r *run) processOf(task int, work workloads.Program) (*process, error) {
 	p := &process{watched: watch.NewProgram()}
 	var err error
 	p.Process, err = program.New(program.Config{
-		Program: work, Output: r.output, CPUs: r.startingCPUs(task, work), Workers: r.CPUs, Unfiltered: r.Kernel == AsIs,
+		Program: work, Output: r.output, CPUs: r.startingCPUs(task, work), Unfiltered: r.Kernel == AsIs,
 		Tracer: r.tracer, Family: tracer.Role(task), Guardian: r.guardian, Restore: func() error { return r.restore(p) },
 		MayAdopt: func(uid uint32) bool { return r.AdoptAny || program.CallerMayAdopt(uid) },
 	})

@@ -157,6 +157,9 @@ func TestAThreadThatAnAdoptedOneStartsInheritsNothingOfTheRun(t *testing.T) {
 	measure(t, s.file(t, "thread: parent"))
 	require.Contains(t, s.settings(), "child")
 	assert.Equal(t, s.own["parent"], s.settings()["child"])
+	pinned, err := affinity.Get(s.threads()["pinned"])
+	require.NoError(t, err)
+	assert.Equal(t, 1, pinned.Len(), "what the program chooses for it stays")
 }
 
 func TestWhatCannotBeAdoptedIsRefusedAndNothingIsChanged(t *testing.T) {

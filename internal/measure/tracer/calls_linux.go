@@ -28,3 +28,9 @@ func (t *Tracer) Attempts(family Role) (tried Attempts) {
 	}
 	return tried
 }
+
+// Pinned reports whether a program has tried to set the thread's affinity, since this was last asked.
+func (t *Tracer) Pinned(id int) bool {
+	pinned := t.maps["pinned"]
+	return pinned != nil && pinned.Delete(int32(id)) == nil
+}

@@ -44,7 +44,6 @@ type Config struct {
 	workloads.Program
 	Output   *os.File       // unless it has a Log
 	CPUs     affinity.Set   // where it starts
-	Workers  affinity.Set   // where its tasks take turns
 	Tracer   *tracer.Tracer // nil without eBPF
 	Family   tracer.Role
 	Guardian *guardian.Guardian

@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
@@ -128,7 +127,7 @@ func (l *life) greet() {
 		if !inherits || !lives || !l.mayGreet(id) {
 			continue
 		}
-		if !l.isOurMask(id) { // it has been given CPUs on purpose
+		if l.adoption != nil && l.config.Tracer.Pinned(id) { // other programs only think that they have
 			wanted.CPUs = now.CPUs
 		}
 		if now.Policy != unix.SCHED_NORMAL {
@@ -161,13 +160,6 @@ func (l *life) mayGreet(id int) bool {
 		return !chosen && l.adoption.owns(id)
 	}
 	return !chosen && kin.Has(id, l.mark())
-}
-
-// isOurMask reports whether a thread has one worker CPU or all of them, as a task's threads do.
-func (l *life) isOurMask(id int) bool {
-	cpus, err := affinity.Get(id)
-	workers := l.config.Workers.CPUs()
-	return err == nil && (slices.Equal(cpus.CPUs(), workers) || cpus.Len() == 1 && slices.Contains(workers, cpus.CPUs()[0]))
 }
 
 // reap reports whether the process was an orphan that has ended, and that had come to fnedf.

@@ -8,7 +8,7 @@
 //	fifo    it sets this priority, and with "again" does so in each job
 //	late    it is started after so long
 //	jobs    it ends after so many, and is started again
-//	spawn   once it has been moved to one CPU, it starts an idle thread named "child"
+//	spawn   once it has been moved to one CPU, it starts idle threads named "child" and "pinned", and pins the second there
 #define _GNU_SOURCE
 #include <pthread.h>
 #include <sched.h>
@@ -34,11 +34,26 @@ static long long micros(clockid_t clock)
 	return now.tv_sec * (long long)MILLION + now.tv_nsec / 1000;
 }
 
-static void *idle(void *unused)
+static void *idle(void *name)
 {
-	pthread_setname_np(pthread_self(), "child");
+	pthread_setname_np(pthread_self(), name);
 	pause();
-	return unused;
+	return NULL;
+}
+
+// spawn reports whether it has.
+static int spawn(void)
+{
+	cpu_set_t cpus;
+	if (sched_getaffinity(0, sizeof cpus, &cpus) || CPU_COUNT(&cpus) > 1)
+		return 0;
+	pthread_t thread;
+	pthread_attr_t pinned;
+	pthread_attr_init(&pinned);
+	pthread_attr_setaffinity_np(&pinned, sizeof cpus, &cpus);
+	pthread_create(&thread, NULL, idle, "child");
+	pthread_create(&thread, &pinned, idle, "pinned");
+	return 1;
 }
 
 static void await(struct plan *p)
@@ -68,10 +83,7 @@ static void *serve(void *plan)
 				usleep(p->hold);
 			pthread_mutex_unlock(&mutex);
 		}
-		cpu_set_t cpus;
-		pthread_t child;
-		if (p->spawn && !sched_getaffinity(0, sizeof cpus, &cpus) && CPU_COUNT(&cpus) == 1)
-			p->spawn = pthread_create(&child, NULL, idle, NULL);
+		p->spawn = p->spawn && !spawn();
 		for (struct plan *next = plans; next < plans + MOST; next++)
 			if (next->inputs & 1 << (p - plans))
 				sem_post(&next->posts[p - plans]);
