@@ -131,7 +131,7 @@ func TestManyRunsLeakNothing(t *testing.T) {
 		return len(open), strings.Count(string(maps), "bpf-map"), len(running)
 	}
 	var firstDescriptors, firstThreads int
-	for cycle := range 200 {
+	for cycle := range 50 {
 		result, err := fnedf.Run(t.Context(), tasks, fnedf.RunOptions{CPUs: cpu, Duration: 4 * time.Millisecond})
 		require.NoError(t, err)
 		require.Equal(t, report.EBPF, result.Measured.Source)

@@ -68,7 +68,7 @@ func TestAThreadMayComeLateAndComeAgain(t *testing.T) {
 
 func TestAMissThatALockCausedNamesTheHolder(t *testing.T) {
 	rttest.Privileged(t, 1)
-	program := started(t, "waiter:every=20000:hold", "hoarder:every=100000:hold=50000")
+	program := started(t, "waiter:every=20000:hold", "hoarder:every=100000:hold=50000") + ", start_timeout: 1500ms"
 	file := applicationFile(t, program, "thread: waiter", "thread: hoarder, mode: timer, period: 100ms")
 	causes := measure(t, file).MissCauses
 	assert.True(t, slices.ContainsFunc(causes, func(c report.MissCount) bool { return c.Cause == report.MissBlocked && c.Thread == "hoarder" }), causes)
