@@ -24,9 +24,9 @@ func joinOf(horizon time.Duration, stage, left, right []rhythm.Job) (fates []str
 		times := planner.Task{Name: name, WCET: 4 * ms, Period: 10 * ms, Deadline: 10 * ms}
 		return Task{Admitted: planner.Admitted{Task: times, Budget: 4 * ms}, Kind: kind.Named(mode), Own: &script{over: jobs}}
 	}
-	tasks := []Task{task("stage", "event", stage), task("left", "timer", left), task("right", "timer", right)}
+	tasks := []Task{task("stage", "event", stage), task("right", "timer", right), task("left", "timer", left)}
 	tasks[0].After = &[]string{"left", "right"}
-	tasks[2].Offset = ms
+	tasks[1].Offset = ms
 	config := Config{Tasks: tasks, Horizon: horizon, Traced: true, Planned: true, PlanMisses: func() bool { return false }}
 	config.Observer.Job = func(job report.Job) {
 		if job.Task == 0 {
