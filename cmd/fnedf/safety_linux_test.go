@@ -118,8 +118,10 @@ func TestAStoppedRunsProgramsLoseTheirPriorityUntilItIsBack(t *testing.T) {
 	rttest.Privileged(t, 1)
 	u := startUnruly(t, "", "--policy", "sched-fifo")
 	u.stop(t)
+	// Later, the spinner may starve a process that holds the lock for which reading its tag would wait.
+	family := rttest.Tagged(u.tag)
 	require.NoError(t, u.Process.Signal(syscall.SIGCONT))
-	u.awaitFamily(t)
+	require.Eventually(t, func() bool { return rttest.Raised(family) > 1 }, eventually, time.Millisecond)
 	require.NoError(t, u.Process.Signal(syscall.SIGTERM))
 	require.NoError(t, u.Wait(), u.stderr.String())
 	assert.Contains(t, strings.Join(decode[report.Report](t, outcome{stdout: u.stdout.String()}).Notes, " "), "lost their real-time priority")
