@@ -189,8 +189,9 @@ func (d *draft) print(out io.Writer, verdict string, asJSON bool) error {
 		f.seen.judge(f.task.Period)
 		threads = append(threads, f.seen)
 		file.Tasks = append(file.Tasks, f.task)
-		file.Comments = append(file.Comments, strings.Join(slices.Concat(f.seen.comment(), []string{f.seen.lateness()}, f.describe()), "\n"))
-		remarks = append(remarks, f.describe()...)
+		described := f.describe()
+		file.Comments = append(file.Comments, strings.Join(slices.Concat(f.seen.comment(), []string{f.seen.lateness()}, described), "\n"))
+		remarks = append(remarks, described...)
 	}
 	notes := append([]string{verdict}, d.notes...)
 	if slices.ContainsFunc(d.tasks, (*fitting).hasReserve) {

@@ -11,7 +11,6 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
-	"github.com/fnedf/fnedf/planner"
 )
 
 // Way hands tasks to a policy of the kernel's.
@@ -63,12 +62,10 @@ func (w *Way) Open() error {
 }
 
 func (w *Way) connect() {
-	var admitted []planner.Admitted
 	for i, t := range w.tasks {
 		t.Task = w.engine.Tasks[i]
-		admitted = append(admitted, t.Admitted)
 	}
-	for i, predecessors := range precedence.Of(admitted) {
+	for i, predecessors := range precedence.Of(w.engine.Admitted()) {
 		for _, first := range predecessors {
 			w.tasks[i].after = append(w.tasks[i].after, w.tasks[first])
 			w.tasks[first].before = append(w.tasks[first].before, w.tasks[i])

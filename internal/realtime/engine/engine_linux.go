@@ -15,6 +15,7 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
+	"github.com/fnedf/fnedf/planner"
 )
 
 // Config is fixed for the life of an engine.
@@ -173,4 +174,12 @@ func (e *Engine) Close() {
 		closers.Go(r.close)
 	}
 	closers.Wait()
+}
+
+// Admitted returns the tasks' times as they stand.
+func (e *Engine) Admitted() (admitted []planner.Admitted) {
+	for _, t := range e.Tasks {
+		admitted = append(admitted, t.Admitted)
+	}
+	return admitted
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
-	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -120,9 +119,7 @@ func (w *Way) Promise(frontier time.Duration) {
 //
 //go:norace
 func (w *Way) Arrange() {
-	var admitted []planner.Admitted
 	for _, t := range w.engine.Tasks {
-		admitted = append(admitted, t.Admitted)
 		t.Standing = w.board.NewTask(t.Traits, t.Admitted, t.CarryOn)
 		if t.Traits.Phased {
 			_ = w.Restore(t) // it cannot fail
@@ -136,7 +133,7 @@ func (w *Way) Arrange() {
 			t.Thread.Rehearse()
 		}
 	}
-	w.board.Connect(admitted)
+	w.board.Connect(w.engine.Admitted())
 }
 
 // NextTurn implements engine.Way.
