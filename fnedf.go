@@ -39,6 +39,8 @@ type Task struct {
 	// period, so its own may be zero, and has no offset. Its deadline counts from the latest release among
 	// the tasks that it descends from. A program that wakes on events is then one that they wake.
 	After *[]string
+	// CPUs are those that it may use; the empty set allows all. A simulation numbers its CPUs from 0.
+	CPUs affinity.Set
 
 	Work    workloads.Workload // default: a synthetic job that spins
 	Overrun workloads.Overrun
@@ -54,6 +56,10 @@ func timings(tasks []Task) []planner.Task {
 	}
 	return out
 }
+
+// Auto gives tasks standing priorities on the CPUs where analysis proves that those suffice, and plans
+// the others as planner.FnClustered does.
+const Auto planner.Policy = "auto"
 
 // The kernel's own policies, which Run offers as baselines.
 const (
@@ -88,6 +94,9 @@ type RunOptions struct {
 	// whenever one is left over, unless SharedPlanner is set.
 	PlannerCPU    affinity.Set
 	SharedPlanner bool
+
+	// Priority is the highest real-time priority to use, from 3 to 99. The default is 42, or the highest permitted below that.
+	Priority int
 
 	Duration time.Duration // how long jobs are released; default: until the context ends
 	Load     float64       // a synthetic job's demand as a share of its WCET; default 0.9

@@ -3,6 +3,7 @@ package planner
 import (
 	"time"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/arrival"
 )
 
@@ -21,6 +22,8 @@ type Task struct {
 	// The task takes their period, so its own may be zero, and has no offset. Its
 	// release is the latest among the tasks that it descends from.
 	After *[]string
+	// CPUs are those that it may use, numbered as in a Window. The empty set allows all.
+	CPUs affinity.Set
 }
 
 // Admitted is a task as the plan sees it: WCET is scaled and Deadline is set. A task

@@ -183,6 +183,8 @@ type MeasuredTask struct {
 	Execution *Distribution `json:"execution_ns"`
 	Stayed    *Distribution `json:"execution_stayed_ns"`
 	Migrated  *Distribution `json:"execution_migrated_ns"`
+	// Lowered counts the times that the guard took its standing priority, since it was beyond its budget.
+	Lowered int64 `json:"lowered,omitempty"`
 	// Restarts counts the times that its program was started again.
 	Restarts int64 `json:"restarts"`
 	// Failure says how its program or function last failed, if it did.

@@ -57,6 +57,12 @@ type Task struct {
 	// After names the tasks whose job of the same number must end first. The task has their period, and
 	// its release is the latest among the tasks that it descends from. Its deadline and response count from there.
 	After *[]string `json:"after,omitempty"`
+	// CPUs lists the CPUs that it was tied to, as taskset writes them. It is empty if it may use any.
+	CPUs string `json:"cpus,omitempty"`
+	// Standing is the priority that the policy auto gave it. It is nil for a task that follows a plan.
+	Standing *Standing `json:"standing,omitempty"`
+	// Why says, under the policy auto, why it has a standing priority or why it has none.
+	Why string `json:"why,omitempty"`
 	// Sporadic is nil for a periodic task. With the period and the offset, it gives
 	// every release, as planner.Task.Release does.
 	Sporadic *planner.Sporadic `json:"sporadic,omitempty"`
@@ -77,6 +83,18 @@ func (t Task) Predecessors() []string {
 		return nil
 	}
 	return *t.After
+}
+
+// Standing is a SCHED_FIFO priority that a task keeps, on one CPU, so that the kernel dispatches it.
+type Standing struct {
+	CPU      int `json:"cpu"`
+	Priority int `json:"priority"`
+	// Bound is the longest response that analysis allows for, whatever the arrivals, and though
+	// another task of its CPU runs away.
+	Bound time.Duration `json:"response_bound_ns"`
+	// Grace is how far it can get beyond its budget before the guard has lowered it.
+	// It is 0 for a task that cannot overrun, and has no guard.
+	Grace time.Duration `json:"grace_ns"`
 }
 
 // Reserve is a budget in each of a row of short periods, enough of which follow
