@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/dispatcher"
+	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/taskfile"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -156,6 +158,17 @@ func positiveCount(into *int) *flagValue {
 		}
 		return value, nil
 	})
+}
+
+// registerPriority adds --priority.
+func registerPriority(cmd *cobra.Command, into *int, purpose string) {
+	cmd.Flags().Var(parsed("number", into, func(text string) (int, error) {
+		value, err := strconv.Atoi(text)
+		if err != nil || value < machine.LeastPriority || value > machine.MostPriority {
+			return 0, fmt.Errorf("give a whole number from %d to %d", machine.LeastPriority, machine.MostPriority)
+		}
+		return value, nil
+	}), "priority", fmt.Sprintf("%s (default: %d,\nor the highest permitted below that)", purpose, machine.TopPriority))
 }
 
 func parseDispatch(text string) (dispatcher.Dispatch, error) {

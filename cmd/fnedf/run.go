@@ -29,6 +29,7 @@ type machineFlags struct {
 	duration, earlyWake time.Duration
 	load                float64
 	seed                uint64
+	priority            int
 	dispatch            dispatcher.Dispatch
 }
 
@@ -43,6 +44,7 @@ func (f *machineFlags) register(cmd *cobra.Command) {
 	flags.BoolVar(&f.deepIdle, "deep-idle", false, "let idle CPUs sleep deeply: less power, later wake-ups")
 	flags.BoolVar(&f.noTrace, "no-trace", false, "count with getrusage instead of eBPF")
 	flags.Var(parsed("mode", &f.dispatch, parseDispatch), "dispatch", "elastic, or timed: every piece at its planned instant (default: elastic)")
+	registerPriority(cmd, &f.priority, "the highest real-time priority to use")
 	complete(cmd, "planner-cpu", "shared")
 	complete(cmd, "dispatch", string(dispatcher.Elastic), string(dispatcher.Timed))
 }
@@ -75,6 +77,7 @@ func (f *machineFlags) options(cmd *cobra.Command, plan planFlags, in input) fne
 	options.Duration, options.Load, options.Seed = cmp.Or(f.duration, in.Duration, defaultDuration), f.load, f.seed
 	options.EarlyWake, options.NoTrace, options.Dispatch = f.earlyWake, f.noTrace, f.dispatch
 	options.DeepIdle = f.deepIdle
+	options.Priority = f.priority
 	options.Chains = in.Chains
 	options.Exclusive, options.Output = true, cmd.ErrOrStderr()
 	return options

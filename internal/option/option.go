@@ -20,6 +20,7 @@ const (
 	NoTrace
 	Overhead
 	Policy
+	Priority
 	Scale
 	SharedPlanner
 	Tick
@@ -33,6 +34,7 @@ var spellings = [...]Text{
 	NoTrace:       {"option NoTrace", "--no-trace"},
 	Overhead:      {"option Overhead", "--overhead"},
 	Policy:        {"option Policy", "--policy"},
+	Priority:      {"option Priority", "--priority"},
 	Scale:         {"option Scale", "--scale"},
 	SharedPlanner: {"option SharedPlanner", "--planner-cpu shared"},
 	Tick:          {"option Tick", "--tick"},
