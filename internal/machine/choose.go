@@ -3,6 +3,7 @@ package machine
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/fnedf/fnedf/affinity"
@@ -32,6 +33,9 @@ type Request struct {
 	SharedPlanner    bool
 	Count            int // of workers, if none is named; a machine with fewer gives all it has
 	Placer           Placer
+	// Ties holds the CPUs of each task, and the empty set for one that may use any. If no workers are named,
+	// they include a usable CPU of each tie, even if that makes them more than Count.
+	Ties []affinity.Set
 }
 
 // Choice is the CPUs of a run.
@@ -60,8 +64,12 @@ func (t *topology) choose(request Request, wholeDomain func(affinity.Set) bool) 
 		if request.Placer != ByPlan {
 			pool = t.domain(pool, request.Count)
 		}
-		c.Workers = t.pick(pool, max(1, request.Count), c.Planner)
-		if request.Placer == ByDeadline && c.Workers != pool && !wholeDomain(c.Workers) && wholeDomain(pool) {
+		tied, err := t.forTies(request)
+		if err != nil {
+			return c, err
+		}
+		c.Workers = t.fill(tied, pool, max(1, request.Count), c.Planner)
+		if request.Placer == ByDeadline && c.Workers != pool && common(tied, pool) == tied && !wholeDomain(c.Workers) && wholeDomain(pool) {
 			c.Notes = append(c.Notes, fmt.Sprintf("SCHED_DEADLINE takes a whole root domain or nothing, so the tasks have %s where %d would do. "+
 				"For fewer, choose other policies, or run inside a cpuset partition.", named(pool), c.Workers.Len()))
 			c.Workers = pool
@@ -75,6 +83,40 @@ func (t *topology) choose(request Request, wholeDomain func(affinity.Set) bool) 
 		c.Notes = append(c.Notes, "This is no fair trial of the policy: "+reason+".")
 	}
 	return c, nil
+}
+
+// forTies returns a CPU of each tie. As far as the count allows, tasks that share a tie get one each, since
+// an untied task can use those as well as any. A tie without a usable CPU is left for admission to refuse.
+func (t *topology) forTies(request Request) (held affinity.Set, err error) {
+	tasks := map[affinity.Set]int{}
+	for _, tie := range request.Ties {
+		usable := common(tie, t.usable)
+		open := usable.Without(request.Planner)
+		if open.Len() > 0 {
+			tasks[open]++
+		} else if usable.Len() > 0 {
+			return held, option.Errorf("%w: a task is tied to %s, which is the planner's own core: name another for the planner, or use %s",
+				planner.ErrInvalid, named(usable), option.SharedPlanner)
+		}
+	}
+	// The narrowest come first, since their CPUs may serve the wider ones too.
+	ties := slices.SortedFunc(maps.Keys(tasks), func(a, b affinity.Set) int {
+		return cmp.Or(a.Len()-b.Len(), slices.Compare(a.CPUs(), b.CPUs()))
+	})
+	for share := 1; share <= max(1, request.Count); share++ {
+		for _, tie := range ties {
+			lacks := common(tie, held).Len() < min(share, tasks[tie])
+			if lacks && (share == 1 || held.Len() < request.Count) {
+				held = t.fill(held, tie, held.Len()+1, request.Planner)
+			}
+		}
+	}
+	return held, nil
+}
+
+// fill adds the pool's best CPUs to those that are held, until there are n or the pool is used up.
+func (t *topology) fill(held, pool affinity.Set, n int, own affinity.Set) affinity.Set {
+	return union(held, t.pick(pool.Without(held), max(0, n-held.Len()), union(own, held)))
 }
 
 // domain returns the part of the pool within which the kernel moves threads,

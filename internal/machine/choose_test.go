@@ -68,6 +68,14 @@ func (t *topology) wholeDomain(cpus affinity.Set) bool {
 	return cpus == t.usable.Without(t.isolated) || cpus == t.isolated
 }
 
+func tied(count int, ties ...string) Request {
+	request := Request{Count: count}
+	for _, tie := range ties {
+		request.Ties = append(request.Ties, list(tie))
+	}
+	return request
+}
+
 func TestChoose(t *testing.T) {
 	const four, smt, six = "0 1 2 3", "0-1 2-3", "0 1 2 3 4 5"
 	one, two, three := Request{Count: 1}, Request{Count: 2}, Request{Count: 3}
@@ -98,6 +106,14 @@ func TestChoose(t *testing.T) {
 		"on another run's planner":  {model{cores: "0 1", busy: "1", planning: "0"}, one, "0", "", "run's planner"},
 		"no others to take":         {model{cores: "0 1", busy: "1"}, two, "0-1", "", "process 7 has CPU 1. There were not enough"},
 		"another run's, by name":    {model{cores: four, busy: "2-3"}, Request{Workers: list("2-3")}, "2-3", "0", "process 7 has CPUs 2-3. No run has CPUs 0-1"},
+		"a tie":                     {model{cores: four}, tied(2, "0", ""), "0,3", "1", ""},
+		"more ties than the count":  {model{cores: four}, tied(1, "0", "1", "1"), "0-1", "2", ""},
+		"one CPU for two ties":      {model{cores: six}, tied(1, "0-3", "1"), "1", "0", ""},
+		"a CPU each within a tie":   {model{cores: six}, tied(4, "0-2", "0-2", "3-4"), "1-2,4-5", "0", ""},
+		"a tie within the count":    {model{cores: six}, tied(2, "0-2", "0-2", "3-4"), "2,4", "0", ""},
+		"off a tied CPU's core":     {model{cores: smt}, tied(2, "2"), "1-2", "0", ""},
+		"a tie beyond taskset":      {model{cores: four, taskset: "0-1"}, tied(1, "3"), "3", "0", ""},
+		"a tie that is not there":   {model{cores: four}, tied(1, "7"), "3", "0", ""},
 		"a whole domain":            {model{cores: four}, Request{Count: 2, Placer: ByDeadline}, "0-3", "", "where 2 would do"},
 		"no whole domain":           {model{cores: four, taskset: "1-3"}, Request{Count: 2, Placer: ByDeadline}, "2-3", "1", ""},
 		"where the kernel balances": {model{cores: four, isolated: "2-3"}, Request{Count: 2, Placer: ByBalancer}, "0-1", "", ""},
@@ -128,6 +144,8 @@ func TestChooseRefuses(t *testing.T) {
 		require.ErrorIs(t, err, planner.ErrInvalid)
 		assert.ErrorContains(t, err, words)
 	}
+	_, err := model{cores: "0 1"}.build().choose(Request{Planner: list("0"), Ties: []affinity.Set{list("0")}}, nil)
+	assert.ErrorContains(t, err, "tied to CPU 0, which is the planner's own core")
 }
 
 func TestSuggest(t *testing.T) {
