@@ -18,7 +18,7 @@ import (
 //
 // Any policy takes tasks whose densities (budget over deadline) fit. The discrete
 // flow policies also take those for which a bounded search finds a schedule, and
-// only they and Offline take tasks with After.
+// only they and Offline take tasks with After, or tasks tied to CPUs.
 //
 // It takes up to 8,192 tasks and 1,024 CPUs, and times of up to 24 hours.
 func Admit(tasks []Task, config Config) ([]Admitted, error) {
@@ -31,6 +31,7 @@ func Admit(tasks []Task, config Config) ([]Admitted, error) {
 
 // FewestCPUs returns the fewest CPUs that the tasks fit, whatever config.CPUs
 // says. For a policy that takes any load, it is what an optimal one would need.
+// It is more than the highest CPU that any task names.
 func FewestCPUs(tasks []Task, config Config) (int, error) {
 	config.CPUs = 0
 	set, err := admit(tasks, config)
@@ -40,6 +41,9 @@ func FewestCPUs(tasks []Task, config Config) (int, error) {
 	cpus, found := set.fewestCPUs(1, set.effort())
 	if !found {
 		set.config.CPUs = maxCPUs
+		if err := set.admitMasks(); err != nil {
+			return 0, err
+		}
 		_, err := set.prove(maxCPUs, set.effort())
 		return 0, set.overload(err)
 	}
@@ -79,6 +83,9 @@ func admit(tasks []Task, config Config) (*taskSet, error) {
 	}
 	set := taskSet{given: tasks, givenTick: config.Tick, edges: edges, config: config, policy: policy}.scaled(config.Scale)
 	if err := set.admitGraphs(); err != nil {
+		return nil, err
+	}
+	if err := set.admitMasks(); err != nil {
 		return nil, err
 	}
 	if err := set.admitSporadic(); err != nil {
@@ -159,10 +166,11 @@ func (s *taskSet) fewestCPUs(least int, effort witness.Effort) (cpus int, found 
 	first := func(from, to int, enough func(cpus int) bool) int {
 		return from + sort.Search(to-from, func(i int) bool { return enough(from + i) })
 	}
-	least = first(least, maxCPUs+1, func(cpus int) bool { return s.ratesFit(Admitted.utilisation, cpus) })
+	named, _ := s.reach()
+	least = first(max(least, named), maxCPUs+1, func(cpus int) bool { return s.ratesFit(Admitted.utilisation, cpus) })
 	most := first(least, maxCPUs+1, func(cpus int) bool { return s.ratesFit(Admitted.density, cpus) })
-	if s.edges.any() {
-		// Densities say nothing of a graph, so the search doubles its reach.
+	if s.edges.any() || named > 0 {
+		// Densities say nothing of a graph or a mask, so the search doubles its reach.
 		most = least
 		for step := 1; most <= maxCPUs && !s.fits(most, effort); step *= 2 {
 			least, most = most+1, min(most+step, maxCPUs+1)

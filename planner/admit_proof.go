@@ -74,6 +74,15 @@ func (s *taskSet) reserves(cpus int) []reserve {
 	return slices.Compact([]reserve{{chosen, true}, {s.config.Limit.frame(), true}})
 }
 
+// ownReserves is reserves, for CPUs that cannot trade idle time with one another.
+func (s *taskSet) ownReserves(cpus int) []reserve {
+	reserves := s.reserves(cpus)
+	for i := range reserves {
+		reserves[i].filled = s.config.Limit.binds()
+	}
+	return reserves
+}
+
 // effort bounds each step of a search, to about a fifth of a second at most.
 func (s *taskSet) effort() witness.Effort {
 	return witness.Effort(min(16_000_000+12_000*len(s.tasks), 48_000_000))
@@ -82,9 +91,14 @@ func (s *taskSet) effort() witness.Effort {
 // prove climbs the ladder of admission, from the cheapest test to the dearest.
 // No task's budget may exceed its deadline.
 func (s *taskSet) prove(cpus int, effort witness.Effort) (proof, error) {
+	tied := s.hasTies(cpus)
 	switch {
+	case tied && !s.policy.followsAnyProof():
+		return proof{}, errUnproved
 	case s.edges.any():
 		return s.proveGraphs(cpus, effort)
+	case tied:
+		return s.proveTied(cpus, effort)
 	case s.ratesFit(Admitted.density, cpus):
 		return proof{}, nil
 	case !s.ratesFit(Admitted.utilisation, cpus):
@@ -96,7 +110,7 @@ func (s *taskSet) prove(cpus int, effort witness.Effort) (proof, error) {
 		return proof{}, witness.ErrNoSchedule
 	}
 	reserves := s.reserves(cpus)
-	if found, reserve := findPartition(s.witnessed(), reserves, cpus, new(effort)); found != nil {
+	if found, reserve := findPartition(s.witnessed(), nil, reserves, cpus, new(effort)); found != nil {
 		return proof{partition: found.CPUs, reserve: reserve}, nil
 	}
 	proved, err := s.findTable(reserves, cpus, maxTableCells, new(effort))
@@ -107,9 +121,9 @@ func (s *taskSet) prove(cpus int, effort witness.Effort) (proof, error) {
 	return stager.prove(s.witnessed(), new(effort/2))
 }
 
-func findPartition(tasks []witness.Task, reserves []reserve, cpus int, effort *witness.Effort) (*witness.Partition, reserve) {
+func findPartition(tasks []witness.Task, masks witness.Masks, reserves []reserve, cpus int, effort *witness.Effort) (*witness.Partition, reserve) {
 	for _, reserve := range reserves {
-		if found := witness.FindPartition(tasks, witnessTasks(reserve.fillers(1)), cpus, effort); found != nil {
+		if found := witness.FindPartition(tasks, masks, witnessTasks(reserve.fillers(1)), cpus, effort); found != nil {
 			return found, reserve
 		}
 	}
@@ -141,7 +155,7 @@ func (s *stager) prove(tasks []witness.Task, effort *witness.Effort) (proof, err
 		try := &s.tried[i]
 		stages, owners := try.staging.Cut(tasks, s.tick)
 		if try.found == nil {
-			try.found, try.reserve = findPartition(stages, s.reserves, s.cpus, effort)
+			try.found, try.reserve = findPartition(stages, nil, s.reserves, s.cpus, effort)
 		} else if !try.found.Refit(stages, effort) {
 			continue
 		}
@@ -170,7 +184,8 @@ func (s *taskSet) witnessed() []witness.Task { return witnessTasks(s.tasks) }
 
 func witnessTasks(tasks []Admitted) []witness.Task {
 	converted := make([]witness.Task, len(tasks))
-	for i, task := range tasks {
+	for i := range tasks {
+		task := &tasks[i]
 		converted[i] = witness.Task{Budget: task.Budget, Deadline: task.Deadline, Period: task.Period, Offset: task.Offset}
 	}
 	return converted

@@ -166,17 +166,11 @@ func (s *taskSet) admitGraphs() error {
 		return taskerr.About(i, invalidf("%s is sporadic and %s has after, and no policy takes both; make the first periodic, or leave after out",
 			s.tasks[i].label(i), label))
 	}
-	if s.policy.takesGraphs() {
+	if s.policy.followsAnyProof() {
 		return nil
 	}
-	var able []string
-	for _, entry := range registry() {
-		if entry.takesGraphs() {
-			able = append(able, string(entry.name))
-		}
-	}
 	return taskerr.About(follower, invalidf("%s has after, which policy %s does not take; set %s to one of %s",
-		label, s.policy.name, option.Policy, strings.Join(able, ", ")))
+		label, s.policy.name, option.Policy, strings.Join(followersOfAnyProof(), ", ")))
 }
 
 // checkPaths refuses a path that no number of CPUs could run in time.
@@ -184,7 +178,7 @@ func (s *taskSet) checkPaths() error {
 	if !s.edges.any() {
 		return nil
 	}
-	path, excess := s.graphs().TooLong()
+	path, excess := s.graphs(s.config.CPUs).TooLong()
 	if path == nil {
 		return nil
 	}
@@ -197,7 +191,8 @@ func (s *taskSet) checkPaths() error {
 	}
 	cpus := s.config.CPUs
 	if cpus == 0 {
-		cpus = min(len(s.tasks), maxCPUs)
+		named, _ := s.reach()
+		cpus = min(named+len(s.tasks), maxCPUs)
 	}
 	if scale, found := s.largestScale(cpus); found {
 		remedy = option.Textf("%s, or use %s", remedy, scaleOption(scale))

@@ -1,9 +1,11 @@
 package planner
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/periods"
 	"github.com/fnedf/fnedf/planner/internal/graph"
 	"github.com/fnedf/fnedf/planner/internal/witness"
@@ -54,12 +56,17 @@ func listings() (cuttings []cutting) {
 	return cuttings
 }
 
-// graphs returns a node for each task.
-func (s *taskSet) graphs() graph.Set {
+// graphs returns a node for each task, on so many CPUs.
+func (s *taskSet) graphs(cpus int) graph.Set {
+	all, ties := allCPUs(cpus), map[affinity.Set]*affinity.Set{}
 	set, place := make(graph.Set, len(s.tasks)), make([]int, len(s.tasks))
 	for at, i := range s.edges.order {
 		place[i] = at
 		set[at] = s.tasks[i].node(i)
+		if task := &s.tasks[i]; task.tied(all) {
+			ties[task.CPUs] = cmp.Or(ties[task.CPUs], &task.CPUs)
+			set[at].Tie = ties[task.CPUs]
+		}
 		set[at].After = pick(place, s.edges.after[i])
 		for _, before := range set[at].After {
 			set[before].Free, set[at].Free = false, false
@@ -87,7 +94,7 @@ type slotSearch struct {
 }
 
 func (s *taskSet) slotSearch(cpus int, effort, share witness.Effort) *slotSearch {
-	return &slotSearch{set: s, cpus: cpus, graphs: s.graphs(), reserve: s.listedReserve(cpus), listing: listingFactor * effort, proving: effort / share}
+	return &slotSearch{set: s, cpus: cpus, graphs: s.graphs(cpus), reserve: s.listedReserve(cpus), listing: listingFactor * effort, proving: effort / share}
 }
 
 // listedReserve prefers the frame that keeps the hyperperiod shortest.
@@ -199,7 +206,8 @@ func (m *slotSearch) cut(nodes graph.Set, way cutting) *slotted {
 		return nil
 	}
 	cut := m.set.inSlots(slots[:len(slots)-len(fillers)], m.cpus)
-	if schedule != nil {
+	// A list schedule says how many CPUs are busy, and not which.
+	if schedule != nil && !m.set.hasTies(m.cpus) {
 		hyperperiod, _ := nodes.Hyperperiod()
 		tasks := witnessTasks(slices.Concat(cut.tasks, fillers))
 		cut.proof = proof{table: witness.Tabulate(tasks, hyperperiod, schedule), reserve: m.reserve}

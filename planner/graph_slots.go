@@ -20,6 +20,7 @@ func (s *taskSet) inSlots(slots []graph.Slot, cpus int) *slotted {
 	set.held = make([]time.Duration, len(slots))
 	for i, slot := range slots {
 		set.tasks[i] = Admitted{Task{WCET: slot.Budget, Period: slot.Period, Deadline: slot.End - slot.Start, Offset: slot.Start}, slot.Budget}
+		set.tasks[i].CPUs = s.tasks[slot.Stages[0]].CPUs
 		set.held[i] = s.leastMargin(slot)
 		set.config.Tick = periods.GCD(set.config.Tick, slot.Start, slot.End)
 	}

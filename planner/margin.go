@@ -33,8 +33,13 @@ type marginSearch struct {
 	margin.Search
 }
 
+// grain is how finely a search may cut time.
+func (s *taskSet) grain() time.Duration {
+	return cmp.Or(s.givenTick, periods.GCD(s.config.Tick, s.config.Margin, marginGrain))
+}
+
 func (s *taskSet) marginSearch() marginSearch {
-	grain := cmp.Or(s.givenTick, periods.GCD(s.config.Tick, s.config.Margin, marginGrain))
+	grain := s.grain()
 	m := marginSearch{s, margin.Search{Grain: grain, Step: roundUp(s.marginStep(), grain), Order: indices(len(s.tasks))}}
 	// Tasks that can use less than a step share one margin, and so their boundaries.
 	small := m.Step
@@ -106,7 +111,7 @@ func (s *taskSet) shortened(margins []time.Duration) []Admitted {
 // tickOf refines a tick until it divides the times of margins, fillers and stages too.
 func tickOf(tasks []witness.Task, tick time.Duration) time.Duration {
 	for _, task := range tasks {
-		tick = periods.GCD(tick, task.Budget, task.Deadline, task.Period)
+		tick = periods.GCD(tick, task.Budget, task.Deadline, task.Period, task.Offset)
 	}
 	return tick
 }
@@ -126,14 +131,17 @@ func (s *taskSet) withMargins(effort witness.Effort) *taskSet {
 	}
 	m, cpus := s.marginSearch(), s.config.CPUs
 	best, margins := s, make([]time.Duration, len(s.tasks))
+	masks := s.masks(cpus)
 	var reserves []reserve
-	if s.policy.pastDensity {
+	if masks != nil {
+		reserves = s.ownReserves(cpus)
+	} else if s.policy.pastDensity {
 		reserves = s.reserves(cpus)
 	}
 	if s.held != nil && slices.Max(m.Wants) == 0 {
 		return s
 	}
-	found, reserve := findPartition(s.witnessed(), reserves, cpus, s.partitionEffort(effort))
+	found, reserve := findPartition(s.witnessed(), masks, reserves, cpus, s.partitionEffort(effort))
 	if found != nil {
 		margins = m.onPartition(found, reserve, effort)
 		best = s.with(s.shortened(margins), cpus)
@@ -144,52 +152,72 @@ func (s *taskSet) withMargins(effort witness.Effort) *taskSet {
 	floor := slices.Clone(margins)
 	if found != nil {
 		floor = m.worthMore(margins)
-		if floor == nil {
+		if floor == nil || masks != nil && s.policy.partitions {
 			return best
 		}
 	}
-	for _, pastDensity := range slices.Compact([]bool{false, s.policy.pastDensity}) {
+	for _, prove := range m.provers(reserves) {
 		if slices.Equal(margins, m.Wants) {
 			break
 		}
-		if set, raised := m.migrating(floor, pastDensity, reserves, effort/2); set != nil && margin.Better(raised, margins) {
+		if set, raised := m.migrating(floor, prove, effort/2); set != nil && margin.Better(raised, margins) {
 			best, margins = set, raised
 		}
 	}
 	return best
 }
 
-// migrating raises margins from a floor, under the proofs that let jobs migrate.
-// It returns nil if it can prove nothing.
-func (m marginSearch) migrating(floor []time.Duration, pastDensity bool, reserves []reserve, effort witness.Effort) (best *taskSet, margins []time.Duration) {
-	// Most probes fail, and one that does could use up any effort.
-	const probes = 32
-	cpus, share := m.set.config.CPUs, effort/probes
-	stager := stager{reserves: reserves, cpus: cpus, tick: m.Grain}
-	prove := func(trial *taskSet) (proof, error) {
-		effort.Spend(4 * len(floor))
+// A prover proves a set whose jobs may migrate. It draws on the whole effort of a
+// search, but gives a step that could use up any effort only a share.
+type prover func(trial *taskSet, effort *witness.Effort, share witness.Effort) (proof, error)
+
+// provers lists those that the set and its policy allow, the cheapest first.
+func (m marginSearch) provers(reserves []reserve) []prover {
+	cpus := m.set.config.CPUs
+	if m.set.hasTies(cpus) {
+		stages := max(marginStages, m.set.proof.deepestCut())
+		return []prover{func(trial *taskSet, effort *witness.Effort, _ witness.Effort) (proof, error) {
+			return trial.split(reserves, cpus, stages, effort)
+		}}
+	}
+	byDensity := func(trial *taskSet, _ *witness.Effort, _ witness.Effort) (proof, error) {
 		if trial.ratesFit(Admitted.density, cpus) {
 			return proof{}, nil
 		}
-		if !pastDensity {
-			return proof{}, errUnproved
+		return proof{}, errUnproved
+	}
+	if !m.set.policy.pastDensity {
+		return []prover{byDensity}
+	}
+	stager := stager{reserves: reserves, cpus: cpus, tick: m.Grain}
+	return []prover{byDensity, func(trial *taskSet, effort *witness.Effort, share witness.Effort) (proof, error) {
+		if trial.ratesFit(Admitted.density, cpus) {
+			return proof{}, nil
 		}
-		if _, impossible := witness.FindExcess(trial.witnessed(), cpus, &effort); impossible {
+		if _, impossible := witness.FindExcess(trial.witnessed(), cpus, effort); impossible {
 			return proof{}, witness.ErrNoSchedule
 		}
-		if proved, err := trial.findTable(reserves, cpus, maxMarginCells, &effort); !errors.Is(err, witness.ErrTooLarge) {
+		if proved, err := trial.findTable(reserves, cpus, maxMarginCells, effort); !errors.Is(err, witness.ErrTooLarge) {
 			return proved, err
 		}
-		left := min(share, effort)
-		effort -= left
-		defer func() { effort += left }()
+		left := min(share, *effort)
+		*effort -= left
+		defer func() { *effort += left }()
 		return stager.prove(trial.witnessed(), &left)
-	}
+	}}
+}
+
+// migrating raises margins from a floor. It returns nil if it can prove nothing.
+func (m marginSearch) migrating(floor []time.Duration, prove prover, effort witness.Effort) (best *taskSet, margins []time.Duration) {
+	// Most probes fail, and one that does could use up any effort.
+	const probes = 32
+	cpus, share := m.set.config.CPUs, effort/probes
 	m.Effort, m.Tolerance = &effort, 1.0/512
 	m.Fits = func(margins []time.Duration) bool {
 		trial := m.set.with(m.set.shortened(margins), cpus)
+		effort.Spend(4 * len(floor))
 		var err error
-		trial.proof, err = prove(trial)
+		trial.proof, err = prove(trial, &effort, share)
 		if err == nil {
 			best = trial
 		}

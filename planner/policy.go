@@ -77,8 +77,18 @@ func (p Policy) entry() (policyEntry, bool) {
 	return entries[i], true
 }
 
-// takesGraphs reports whether the policy can keep jobs within slots, whose densities never fit.
-func (p policyEntry) takesGraphs() bool { return p.pastDensity && !p.bestEffort }
+// followsAnyProof reports whether the policy keeps jobs within slots and stages,
+// whose densities seldom fit. Graphs and tied tasks need that.
+func (p policyEntry) followsAnyProof() bool { return p.pastDensity && !p.bestEffort }
+
+func followersOfAnyProof() (names []string) {
+	for _, entry := range registry() {
+		if entry.followsAnyProof() {
+			names = append(names, string(entry.name))
+		}
+	}
+	return names
+}
 
 // Policies returns every policy that New accepts, the default first.
 func Policies() []Policy {

@@ -88,7 +88,10 @@ func (s schedule) validate() error {
 		if slice.CPU < 0 || slice.CPU >= len(cpuFree) || slice.Task < 0 || slice.Task >= len(s.tasks) || slice.Job < 0 {
 			return fmt.Errorf("%+v names what is not there", slice)
 		}
-		task, last := s.tasks[slice.Task], previous[slice.Task]
+		task, last := &s.tasks[slice.Task], previous[slice.Task]
+		if task.CPUs.Len() > 0 && !task.CPUs.Has(slice.CPU) {
+			return fmt.Errorf("%+v is off its task's CPUs %s", slice, task.CPUs)
+		}
 		if slice.Start < cpuFree[slice.CPU] || slice.Start < last.End {
 			return fmt.Errorf("%+v overlaps another slice", slice)
 		}

@@ -64,11 +64,18 @@ func (s *taskSet) tooLong(index int) error {
 
 // overload is the refusal of a set that prove has failed for the given reason.
 func (s *taskSet) overload(reason error) error {
-	figures := s.overUtilisation()
-	if !errors.Is(reason, errUtilisation) {
-		figures = s.overDensity(reason)
+	if s.hasTies(s.config.CPUs) {
+		return s.overTied()
 	}
-	return option.Errorf("%w: %s; %s", ErrInadmissible, figures, s.remedy())
+	return option.Errorf("%w: %s; %s", ErrInadmissible, s.figures(reason), s.remedy())
+}
+
+// figures says why a set without tied tasks does not fit.
+func (s *taskSet) figures(reason error) string {
+	if errors.Is(reason, errUtilisation) {
+		return s.overUtilisation()
+	}
+	return s.overDensity(reason)
 }
 
 func (s *taskSet) overUtilisation() string {

@@ -41,15 +41,12 @@ func (s *taskSet) scheduleInFrames() (scheduler, error) {
 // the set must be planned as a whole, or the policy can be left to pack it.
 func (s *taskSet) scheduleApart() (scheduler, error) {
 	plain := s.config.Margin == 0 && s.proof.byDensity()
-	if !s.policy.partitions || plain && !s.config.Limit.binds() {
+	if !s.policy.partitions || s.hasTies(s.config.CPUs) || plain && !s.config.Limit.binds() {
 		return nil, nil
 	}
 	if s.policy.pastDensity && !plain && s.config.CPUs > 1 {
-		reserves := s.reserves(s.config.CPUs)
-		for i := range reserves {
-			reserves[i].filled = s.config.Limit.binds()
-		}
-		if found, reserve := findPartition(s.witnessed(), reserves, s.config.CPUs, s.partitionEffort(s.effort())); found != nil {
+		reserves := s.ownReserves(s.config.CPUs)
+		if found, reserve := findPartition(s.witnessed(), nil, reserves, s.config.CPUs, s.partitionEffort(s.effort())); found != nil {
 			return s.schedulePartition(found, reserve)
 		}
 	}
@@ -69,25 +66,48 @@ func (s *taskSet) scheduleApart() (scheduler, error) {
 	})
 }
 
-// schedulePartition plans each CPU by itself.
+// schedulePartition finds the margins of a partition, and gives its groups the lowest CPUs.
 func (s *taskSet) schedulePartition(found *witness.Partition, reserve reserve) (scheduler, error) {
-	tasks := s.shortened(s.marginSearch().onPartition(found, reserve, s.effort()))
-	var clusters []cluster
-	for _, members := range found.CPUs {
-		if len(members) > 0 {
-			clusters = append(clusters, cluster{members: slices.Sorted(slices.Values(members)), cpus: 1})
-		}
+	set := s.with(s.shortened(s.marginSearch().onPartition(found, reserve, s.effort())), s.config.CPUs)
+	groups := slices.DeleteFunc(found.CPUs, func(members []int) bool { return len(members) == 0 })
+	slices.SortFunc(groups, func(a, b []int) int { return slices.Min(a) - slices.Min(b) })
+	set.proof = proof{partition: groups, reserve: reserve}
+	return set.startApart()
+}
+
+// startApart starts the policy on each CPU of the set's partition by itself. So no
+// layout and no limit can move a task, or a stage of one, to another CPU.
+func (s *taskSet) startApart() (scheduler, error) {
+	stages, owners := s.proof.stages, s.proof.owners
+	if stages == nil {
+		stages, owners = s.witnessed(), indices(len(s.tasks))
 	}
-	slices.SortFunc(clusters, func(a, b cluster) int { return a.members[0] - b.members[0] })
-	return inClusters(clusters, func(group cluster) (scheduler, error) {
-		part := s.with(group.own(tasks), 1)
-		part.proof = proof{partition: [][]int{indices(len(group.members))}, reserve: reserve}
-		return part.start()
-	})
+	whole := &clustered{watch: newStopwatch()}
+	for cpu, members := range s.proof.partition {
+		if len(members) == 0 {
+			continue
+		}
+		members = slices.Sorted(slices.Values(members))
+		var tasks []Admitted
+		for _, stage := range pick(stages, members) {
+			tasks = append(tasks, Admitted{Task{WCET: stage.Budget, Period: stage.Period, Deadline: stage.Deadline, Offset: stage.Offset}, stage.Budget})
+		}
+		part := s.with(tasks, 1)
+		part.proof = proof{partition: [][]int{indices(len(tasks))}, reserve: s.proof.reserve}
+		plan, err := part.start()
+		if err != nil {
+			return nil, err
+		}
+		whole.parts = append(whole.parts, clusterPlan{scheduler: plan, members: pick(owners, members), firstCPU: cpu})
+	}
+	return whole, nil
 }
 
 // start starts the policy on the set as it is, with its proof for a guide.
 func (s *taskSet) start() (scheduler, error) {
+	if s.hasTies(s.config.CPUs) {
+		return s.startApart()
+	}
 	if s.proof.byDensity() {
 		return s.startByDensity()
 	}

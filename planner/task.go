@@ -23,6 +23,7 @@ type Task struct {
 	// release is the latest among the tasks that it descends from.
 	After *[]string
 	// CPUs are those that it may use, numbered as in a Window. The empty set allows all.
+	// The discrete flow policies and Offline honour it, and the others refuse it.
 	CPUs affinity.Set
 }
 

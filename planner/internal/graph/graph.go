@@ -7,6 +7,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/fnedf/fnedf/affinity"
 )
 
 // Node is one task, or several whose jobs run one after another.
@@ -20,6 +22,9 @@ type Node struct {
 	Free bool
 	// Urgent marks a node that leads to a deadline shorter than the period.
 	Urgent bool
+	// Tie has the CPUs that the node may use, or is nil for all. Nodes with the same
+	// CPUs have the same pointer, and only they can share a slot.
+	Tie *affinity.Set
 }
 
 // Set is any number of graphs. Each node comes after its predecessors.
@@ -134,7 +139,7 @@ func (s Set) Joined() Set {
 func (n *Node) leadsInto(next *Node) bool {
 	released := next.Release <= n.Release+n.Budget
 	inTime := next.Deadline-next.Budget <= n.Deadline
-	return released && inTime && next.Deadline-n.Release <= n.Period
+	return n.Tie == next.Tie && released && inTime && next.Deadline-n.Release <= n.Period
 }
 
 // Serial makes a single path of each graph that can run so. Such a path needs no

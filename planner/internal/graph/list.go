@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/periods"
 	"github.com/fnedf/fnedf/planner/internal/witness"
 )
@@ -210,9 +211,33 @@ func (l *lister) compare(a, b int) int {
 	return 1
 }
 
+// seat moves the ready jobs that get a CPU to the front, and returns how many they
+// are. It passes over a job whose CPUs are all taken by others with the same tie.
+func (l *lister) seat() (served int) {
+	for at, i := range l.ready {
+		if served == l.cpus {
+			break
+		}
+		if tie := l.set[i].Tie; tie == nil || l.sharing(tie, l.ready[:served]) < tie.Len() {
+			l.ready[served], l.ready[at] = i, l.ready[served]
+			served++
+		}
+	}
+	return served
+}
+
+func (l *lister) sharing(tie *affinity.Set, nodes []int) (count int) {
+	for _, i := range nodes {
+		if l.set[i].Tie == tie {
+			count++
+		}
+	}
+	return count
+}
+
 // serve runs the first jobs until something changes, and returns when that is.
 func (l *lister) serve(now, until time.Duration) time.Duration {
-	served := min(l.cpus, len(l.ready))
+	served := l.seat()
 	for _, i := range l.ready[:served] {
 		until = min(until, now+l.jobs[i].left)
 	}

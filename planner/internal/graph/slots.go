@@ -125,7 +125,7 @@ func (l *lister) paths(members []int, jobs [][]placed, job int) (paths []path) {
 		unbroken := at.end-at.start == node.Budget
 		edge := slices.IndexFunc(node.After, func(before int) bool {
 			index, open := endsIn[before]
-			return unbroken && open && paths[index].End == at.start && at.end-paths[index].Start <= node.Period
+			return unbroken && open && l.set[before].Tie == node.Tie && paths[index].End == at.start && at.end-paths[index].Start <= node.Period
 		})
 		index := len(paths)
 		if edge < 0 {

@@ -31,9 +31,13 @@ func (p *Partition) trade(from, to int, effort *Effort) bool {
 	var giver, taker []int
 	for i, task := range p.CPUs[from] {
 		for j := len(p.CPUs[to]); j >= 0 && !effort.Spent(); j-- {
+			swaps := j < len(p.CPUs[to])
+			if !p.masks.allow(task, to) || swaps && !p.masks.allow(p.CPUs[to][j], from) {
+				continue
+			}
 			giver = slices.Delete(append(giver[:0], p.CPUs[from]...), i, i+1)
 			taker = append(append(taker[:0], p.CPUs[to]...), task)
-			if j < len(p.CPUs[to]) {
+			if swaps {
 				giver, taker = append(giver, taker[j]), slices.Delete(taker, j, j+1)
 			}
 			if p.unrest(giver, effort)+p.unrest(taker, effort) < worthwhile*before && p.fits(giver, effort) && p.fits(taker, effort) {

@@ -6,11 +6,12 @@ import (
 	"slices"
 )
 
-// Partition gives each task one CPU, such that every CPU passes FitsOneCPU.
+// Partition gives each task one CPU of its mask, such that every CPU passes FitsOneCPU.
 type Partition struct {
 	CPUs [][]int // each one's tasks
 
 	tasks    []Task
+	masks    Masks
 	resident []Task // on every CPU
 	random   *rand.Rand
 	scratch  []Task
@@ -23,31 +24,35 @@ const (
 	evictionCPUs = 6
 )
 
+// packing is a greedy way to share tasks out: the order in which they come, and
+// whether each goes to the emptiest CPU that takes it, or to the first.
+type packing struct {
+	order    func(Task) float64
+	emptiest bool
+}
+
+func densest(t Task) float64  { return -t.density() }
+func heaviest(t Task) float64 { return -t.utilisation() }
+func soonest(t Task) float64  { return float64(t.Deadline) }
+func latest(t Task) float64   { return -float64(t.Deadline) }
+
 // FindPartition returns nil if it finds none. Beside its share of the tasks,
 // every CPU must hold a copy of each resident one.
 //
 // It tries the usual greedy packings. Then the tasks that the best of them left
 // over force their way in.
-func FindPartition(tasks, resident []Task, cpus int, effort *Effort) *Partition {
-	p := &Partition{tasks: tasks, resident: resident, random: rand.New(rand.NewPCG(1, 1))}
-	densest := func(t Task) float64 { return -t.density() }
+func FindPartition(tasks []Task, masks Masks, resident []Task, cpus int, effort *Effort) *Partition {
+	p := &Partition{tasks: tasks, masks: masks, resident: resident, random: rand.New(rand.NewPCG(1, 1))}
 	var best [][]int
 	var fewest []int
-	for _, greedy := range []struct {
-		order    func(Task) float64
-		emptiest bool
-	}{
-		{densest, true},
-		{densest, false},
-		{func(t Task) float64 { return -t.utilisation() }, false},
-		{func(t Task) float64 { return float64(t.Deadline) }, false},
-	} {
+	for _, greedy := range []packing{{densest, true}, {densest, false}, {heaviest, false}, {soonest, false}} {
 		p.CPUs = make([][]int, cpus)
-		left := p.pack(byKey(tasks, greedy.order), greedy.emptiest, effort)
+		left := p.packBy(greedy, effort)
 		if len(left) == 0 {
 			return p
 		}
-		if cpus == 1 || effort.Spent() {
+		// Tasks with a single CPU come first, so no other task is in their way.
+		if cpus == 1 || effort.Spent() || slices.ContainsFunc(left, masks.sole) {
 			return nil
 		}
 		if best == nil || len(left) < len(fewest) {
@@ -95,6 +100,10 @@ func (p *Partition) fits(members []int, effort *Effort, more ...int) bool {
 	return FitsOneCPU(p.scratch, effort)
 }
 
+func (p *Partition) packBy(greedy packing, effort *Effort) (left []int) {
+	return p.pack(p.masks.narrowestFirst(byKey(p.tasks, greedy.order)), greedy.emptiest, effort)
+}
+
 // pack gives each task in turn the first CPU that takes it, or the emptiest. It
 // returns those that none takes.
 func (p *Partition) pack(tasks []int, emptiest bool, effort *Effort) (left []int) {
@@ -109,7 +118,7 @@ func (p *Partition) pack(tasks []int, emptiest bool, effort *Effort) (left []int
 		}
 		share := p.tasks[task].utilisation()
 		at := slices.IndexFunc(order, func(cpu int) bool {
-			return effort.Spend(1) && loads[cpu]+share <= 1+rounding && p.fits(p.CPUs[cpu], effort, task)
+			return p.masks.allow(task, cpu) && effort.Spend(1) && loads[cpu]+share <= 1+rounding && p.fits(p.CPUs[cpu], effort, task)
 		})
 		if at < 0 {
 			left = append(left, task)
@@ -137,6 +146,11 @@ func (p *Partition) load(members []int) (load float64) {
 // hard to place come to stay, and the easy ones move round them.
 func (p *Partition) force(left []int, evictions int, effort *Effort) bool {
 	weights := slices.Repeat([]int{1}, len(p.tasks))
+	for task := range p.masks {
+		if p.masks.sole(task) {
+			weights[task] = len(p.tasks) // it would only force its way back
+		}
+	}
 	for left = p.pack(left, true, effort); len(left) > 0; evictions-- {
 		if evictions == 0 || effort.Spent() {
 			return false
@@ -152,7 +166,8 @@ func (p *Partition) force(left []int, evictions int, effort *Effort) bool {
 		weights[task]++
 		var chosen, least int
 		var stay, leave []int
-		for _, cpu := range p.random.Perm(len(p.CPUs))[:min(len(p.CPUs), evictionCPUs)] {
+		cpus := slices.DeleteFunc(p.random.Perm(len(p.CPUs)), func(cpu int) bool { return !p.masks.allow(task, cpu) })
+		for _, cpu := range cpus[:min(len(cpus), evictionCPUs)] {
 			members := p.CPUs[cpu]
 			p.random.Shuffle(len(members), func(a, b int) { members[a], members[b] = members[b], members[a] })
 			slices.SortStableFunc(members, func(a, b int) int { return weights[b] - weights[a] })

@@ -16,10 +16,10 @@ type Staging []int
 // Stagings lists those worth trying for tasks that have no partition, the
 // coarsest first. They cut the heaviest tasks, about one for each CPU.
 func Stagings(tasks []Task, cpus int, tick time.Duration) (stagings []Staging) {
-	heaviest := byKey(tasks, func(t Task) float64 { return -t.utilisation() })
+	order := byKey(tasks, heaviest)
 	for _, cut := range []struct{ tasks, stages int }{{(cpus + 1) / 2, 2}, {(cpus + 1) / 2, 4}, {cpus, 5}} {
 		staging := slices.Repeat(Staging{1}, len(tasks))
-		for _, task := range heaviest[:min(cut.tasks, len(tasks))] {
+		for _, task := range order[:min(cut.tasks, len(tasks))] {
 			staging[task] = min(cut.stages, bits.Len64(uint64(tasks[task].Budget/tick)))
 		}
 		stagings = append(stagings, staging)
@@ -35,10 +35,15 @@ func (s Staging) Cut(tasks []Task, tick time.Duration) (stages []Task, owners []
 			budget, slack := task.Budget/tick/parts*tick, (task.Deadline-task.Budget)/tick/parts*tick
 			stage := Task{Budget: budget, Deadline: budget + slack, Period: task.Period, Offset: task.Offset}
 			stages, owners = append(stages, stage), append(owners, owner)
-			task.Budget, task.Deadline, task.Offset = task.Budget-budget, task.Deadline-stage.Deadline, task.Offset+stage.Deadline
+			task = task.after(stage)
 		}
 	}
 	return stages, owners
+}
+
+// after returns what is left of the task once its first stage is due.
+func (t Task) after(stage Task) Task {
+	return Task{Budget: t.Budget - stage.Budget, Deadline: t.Deadline - stage.Deadline, Period: t.Period, Offset: t.Offset + stage.Deadline}
 }
 
 // byKey returns the tasks' indices in order of a key.

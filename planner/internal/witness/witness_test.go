@@ -47,7 +47,7 @@ func TestASearchWithoutEffortProvesNothing(t *testing.T) {
 	tasks := []Task{{Budget: 1, Deadline: 1, Period: 4}, {Budget: 2, Deadline: 3, Period: 6}}
 	assert.True(t, FitsOneCPU(tasks, ample()))
 	assert.False(t, FitsOneCPU(tasks, new(Effort(3))))
-	assert.Nil(t, FindPartition(tasks, nil, 1, new(Effort(3))))
+	assert.Nil(t, FindPartition(tasks, nil, nil, 1, new(Effort(3))))
 	_, err := NewTable(tasks, 1, 1e6, new(Effort(3)))
 	assert.ErrorIs(t, err, ErrTooLarge)
 }
@@ -58,7 +58,7 @@ func TestEvictionFindsWhatGreedyPackingsMiss(t *testing.T) {
 	for _, budget := range []time.Duration{4, 4, 5, 5, 3, 3, 3, 3} {
 		tasks = append(tasks, Task{Budget: budget, Deadline: 10, Period: 100})
 	}
-	found := FindPartition(tasks, nil, 3, ample())
+	found := FindPartition(tasks, nil, nil, 3, ample())
 	require.NotNil(t, found)
 	for _, members := range found.CPUs {
 		var work time.Duration
