@@ -115,6 +115,6 @@ func TestARealRunThatCannotBePrintedGoesToStandardError(t *testing.T) {
 	cmd.Stdout = closedPipe(t)
 	got := finish(t, cmd)
 	assert.Equal(t, exitFailed, got.status)
-	assert.Contains(t, got.stderr, "Response times")
+	assert.Contains(t, got.stderr, "worst response")
 	assert.Contains(t, got.stderr, "broken pipe")
 }

@@ -49,6 +49,9 @@ func TestUntracedSlicesAreNull(t *testing.T) {
 
 func TestARunSurvivesSavingAndReformatting(t *testing.T) {
 	run := reporttest.Run(t, 3)
+	task := &run.Report.Tasks[0]
+	task.CPUs, task.Why, task.Standing = "2,5", "It fits.", &report.Standing{CPU: 5, Priority: 40, Bound: 7, Grace: 3}
+	run.Report.Measured.Tasks[0].Lowered = 2
 	saved := encode(t, run, runfile.Everything)
 	require.Contains(t, saved, `"finish_ns":null,"cpu_ns":5000000,"preemptions":0,"migrations":0,"outcome":"dropped","cause":"foreign"`)
 

@@ -47,18 +47,19 @@ type content struct {
 	Verdict  summary.Verdict
 	Failures []summary.Caveat
 	Notes    []string
-	Lacks    string
+	Reasons  []summary.Caveat
+	Remarks  []string
 	Costs    []string
 	Charts   []chart
 
-	Compared    bool // whether there is a ledger, and a plan for it to compare with
+	Compared    bool // whether there is a ledger, and a simulation for it to compare with
 	HasTimeline bool
 	HasFlows    bool
 	Excerpted   string // what part of the run the timeline holds, if not all
 
-	Chains, Graphs                                       summary.Table
-	Counts, Ledger, Unplanned, MissCauses, Intruders     summary.Table
-	Tasks, Margins, Responses, Execution, Idle, Settings summary.Table
+	Chains, Graphs                                   summary.Table
+	Counts, Ledger, Unplanned, MissCauses, Intruders summary.Table
+	Tasks, Execution, Idle, Settings                 summary.Table
 }
 
 // Write writes the page, with a timeline of the given stretch of the run.
@@ -94,8 +95,8 @@ func describe(r *report.Report) content {
 		Styles: template.CSS(styles),
 		Policy: textfmt.Text(string(r.Policy)), Verdict: summary.Judge(r), Failures: summary.Failures(r), Costs: summary.Costs(r),
 		Counts: summary.Counts(r), Ledger: summary.Ledger(r), MissCauses: summary.MissCauses(r), Intruders: summary.Intruders(r),
-		Unplanned: summary.Unplanned(r), Tasks: summary.Tasks(r), Responses: summary.Responses(r, len(r.Tasks)),
-		Margins: summary.Margins(r, len(r.Tasks)), Lacks: summary.Lacks(r),
+		Unplanned: summary.Unplanned(r), Tasks: summary.Tasks(r, len(r.Tasks), func(summary.Table) bool { return true }),
+		Reasons: summary.Reasons(r, len(r.Tasks)), Remarks: summary.Remarks(r),
 		Execution: summary.Execution(r), Idle: summary.Idle(r), Settings: summary.Settings(r),
 		Chains: summary.Chains(r), Graphs: summary.Graphs(r), HasFlows: drawsFlows(r),
 	}

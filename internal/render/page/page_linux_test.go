@@ -56,6 +56,7 @@ func TestThePageInChromium(t *testing.T) {
 	}
 
 	const simulated, measured = 0, 1
+	evaluate[bool](b, `document.querySelector('.toolbar').scrollIntoView(), true`)
 	require.Equal(t, "0 ms to 60 ms", b.inView())
 	assert.Equal(t, timeline.Colour(0), b.colour(0, simulated, 3*ms))
 	assert.Equal(t, timeline.Colour(1), b.colour(0, measured, 8*ms))

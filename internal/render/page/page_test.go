@@ -12,6 +12,7 @@ import (
 	"github.com/fnedf/fnedf/internal/runfile"
 	"github.com/fnedf/fnedf/internal/testkit/reporttest"
 	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/report"
 )
 
 func TestALongRunIsCutAndSaysSo(t *testing.T) {
@@ -31,16 +32,20 @@ func TestWithoutPiecesThereIsNoScript(t *testing.T) {
 	assert.NotContains(t, out.String(), reporttest.Markup)
 }
 
-func TestThePageShowsMarginsOrSaysThatItLacksThem(t *testing.T) {
+func TestThePageHasEveryColumnOfTheTasksAboveOurOwnFigures(t *testing.T) {
 	run := reporttest.Run(t, 2)
+	task := &run.Report.Tasks[2]
+	task.Standing, task.Why = &report.Standing{CPU: 5, Priority: 40, Bound: 7 * time.Millisecond, Grace: time.Millisecond}, reporttest.Markup
 	var now, earlier strings.Builder
 	require.NoError(t, Write(&now, run, timeline.All()))
-	assert.Contains(t, now.String(), `colspan="2">least margin`)
-	assert.Contains(t, now.String(), "<td>4 ms</td><td>missed</td>")
+	top, _, _ := strings.Cut(now.String(), "<h2>Timeline")
+	assert.Contains(t, top, `colspan="3">worst response`)
+	assert.Contains(t, top, "<td>5</td><td>40</td><td>6 ms</td><td>6 ms</td><td>1 ms</td><td>10 ms</td><td>10 ms</td><td>7 ms</td><td>6 ms</td><td>990 µs</td>")
+	assert.Contains(t, top, "[31m:</strong> &lt;/script&gt;")
+	assert.NotContains(t, top, "Ledger")
 
 	run.Report.Simulated.Tasks = nil
 	require.NoError(t, Write(&earlier, run, timeline.All()))
-	assert.NotContains(t, earlier.String(), "worst response")
 	assert.Contains(t, earlier.String(), "An earlier fnedf saved this run")
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/fnedf/fnedf/report"
 )
 
-const reactionRow = reporttest.Markup + " 28 ms 38 ms 38 ms 30 ms 2 28 ms"
+const reactionRow = reporttest.Markup + " 28 ms 38 ms 38 ms 28 ms 30 ms 2"
 
 func TestALateReactionIsBadNewsThoughNoJobMissed(t *testing.T) {
 	text := words(show(t, func(r *report.Report) {
@@ -21,7 +21,7 @@ func TestALateReactionIsBadNewsThoughNoJobMissed(t *testing.T) {
 	assert.Contains(t, text, "2 reactions late in chain "+reporttest.Markup+".")
 	assert.NotContains(t, text, "No deadline missed")
 	assert.Contains(t, text, reactionRow)
-	assert.Contains(t, text, reporttest.Formula+` → red\x1b[31m`)
+	assert.Contains(t, text, reporttest.Formula+` → red\x1b[31m 138 µs 963 µs 990 µs 6 ms 10 ms 1`)
 }
 
 func TestGoodNewsCountsTheReactions(t *testing.T) {

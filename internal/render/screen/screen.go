@@ -1,7 +1,8 @@
-// Package screen shows reports in a terminal of 80 columns.
+// Package screen shows reports in a terminal.
 package screen
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"runtime"
@@ -18,8 +19,10 @@ import (
 
 const (
 	columns = 80
+	// Only the table of tasks may be wider, where the terminal is.
+	wideColumns = 100
 	// Longer lists are abridged.
-	maxTasks, maxRows = 8, 4
+	maxTasks, maxPaths, maxRows = 24, 8, 4
 )
 
 // style is the parameters of an ANSI "select graphic rendition".
@@ -36,10 +39,10 @@ const (
 
 // Screen gathers paragraphs, and writes them at once.
 type Screen struct {
-	out        io.Writer
-	colour     bool
-	height     int // of the terminal; 0 without one
-	paragraphs []string
+	out           io.Writer
+	colour        bool
+	width, height int // of the terminal; 0 without one
+	paragraphs    []string
 }
 
 // New returns a screen that uses colour if out is a terminal that wants it.
@@ -47,7 +50,7 @@ func New(out io.Writer) *Screen {
 	s := &Screen{out: out}
 	if descriptor, found := terminal(out); found {
 		s.colour = os.Getenv("NO_COLOR") == ""
-		_, s.height, _ = term.GetSize(descriptor)
+		s.width, s.height, _ = term.GetSize(descriptor)
 	}
 	return s
 }
@@ -93,32 +96,47 @@ func (s *Screen) Report(r *report.Report, excerpt *timeline.Excerpt) {
 	))
 	s.add(append(s.labelled(red, few(summary.Failures(r), "task", "failed")), s.labelled(yellow, verdict.Caveats)...))
 
-	s.pack(abridge(summary.Chains(r), maxTasks))
-	s.pack(abridge(summary.Graphs(r), maxTasks))
-	s.pack(summary.Counts(r), summary.Ledger(r))
-	s.pack(summary.Unplanned(r))
+	s.pack(summary.Counts(r))
 	s.pack(abridge(summary.MissCauses(r), maxRows))
+
+	s.tasks(r)
+	s.pack(abridge(summary.Chains(r), maxPaths))
+	s.pack(abridge(summary.Graphs(r), maxPaths))
 	s.add(s.timeline(r, excerpt))
+
+	s.pack(summary.Ledger(r))
+	s.pack(summary.Unplanned(r))
 	s.pack(abridge(summary.Intruders(r), maxRows), abridge(summary.Idle(r), maxRows))
-	if r.Measured == nil {
-		s.pack(abridge(summary.Tasks(r), maxTasks))
-	}
-	s.pack(abridge(summary.Margins(r, maxTasks), maxTasks))
-	s.add(s.paragraph(dim, summary.Lacks(r)))
-	s.pack(abridge(summary.Responses(r, maxTasks), maxTasks))
 	s.pack(abridge(summary.Execution(r), maxRows))
 	s.pack(summary.Times("Times", summary.Latencies(r)), summary.Times("Dispatch", summary.Overheads(r)))
-	var costs []string
-	for _, cost := range summary.Costs(r) {
-		costs = append(costs, s.paragraph(plain, cost)...)
-	}
-	s.add(costs)
+	s.add(s.sentences(summary.Costs(r)))
 
 	// In a low window the verdict has scrolled out of sight by now.
 	const prompt = 3
 	if s.height > 0 && strings.Count(s.text(), "\n")+prompt > s.height {
 		s.add(headline)
 	}
+}
+
+func (s *Screen) tasks(r *report.Report) {
+	// A longer name is cut rather than cost a column.
+	const nameColumns = 20
+	room := min(cmp.Or(s.width, wideColumns), wideColumns)
+	tasks := summary.Tasks(r, maxTasks+1, func(t summary.Table) bool {
+		width := widths(abridge(t, maxTasks))
+		width[0] = min(width[0], nameColumns)
+		return total(width) <= room
+	})
+	s.add(s.table(abridge(tasks, maxTasks), room))
+	reasons := few(summary.Reasons(r, maxPaths), "reason", "given")
+	s.add(append(s.labelled(bold, reasons), s.sentences(summary.Remarks(r))...))
+}
+
+func (s *Screen) sentences(all []string) (lines []string) {
+	for _, sentence := range all {
+		lines = append(lines, s.paragraph(plain, sentence)...)
+	}
+	return lines
 }
 
 // few abridges a list of sentences. The last then counts the others, as in "5 more tasks failed".

@@ -29,7 +29,7 @@ func render(t *testing.T, fill func(*Screen)) string {
 	assert.NotEqual(t, text, coloured.String())
 	assert.Equal(t, text, regexp.MustCompile("\x1b\\[[0-9;]*m").ReplaceAllString(coloured.String(), ""))
 	for line := range strings.SplitSeq(text, "\n") {
-		assert.LessOrEqual(t, textfmt.Width(line), columns, line)
+		assert.LessOrEqual(t, textfmt.Width(line), wideColumns, line)
 	}
 	return text
 }
@@ -56,8 +56,8 @@ CPU 5    simulated BBBBCCCCCCCCCCCC····BBBBCCCCCCCCCCCC····BBBBCCCCCCCCC
 	for _, want := range []string{
 		"Nothing is unexplained", "task migrations 499 499", "planned 500 500", "foreign: <img src=x> 1", "<img src=x> 0 3 ms",
 		"=1+1 4 ms 1 5 ms 1 +25.0%", "CPU 5, 20% 500 2 ms 2 ms", "0.4% of the worker CPUs' time", "on a shared core", `red\x1b[31m`,
-		"least margin worst response start jitter Timing simulated measured simulated measured simulated measured",
-		"=1+1 4 ms 9.01 ms 6 ms 990 µs 0 970 µs", `[31m 4 ms missed 6 ms`,
+		"worst response p50 least start Tasks WCET budget period deadline simulated measured response margin jitter misses",
+		"=1+1 6 ms 6 ms 10 ms 10 ms 6 ms 990 µs 138 µs 9.01 ms 970 µs 0", "138 µs missed 970 µs 1",
 	} {
 		assert.Contains(t, words(text), want)
 	}
@@ -102,9 +102,9 @@ func TestCaveatsAreLabelled(t *testing.T) {
 			[]string{"Not real-time:", "getrusage", "measured (rusage)", "task migrations 499 -"}, []string{"Ledger", "measured AAA"},
 		},
 		"interrupted":   {func(r *report.Report) { r.Measured.Interrupted = true }, []string{"Interrupted: the figures cover the first 5 s"}, nil},
-		"late":          {func(r *report.Report) { *r.Measured.Tasks[2].LeastMargin = -1500 }, []string{"4 ms -1.5 µs 6 ms"}, nil},
+		"late":          {func(r *report.Report) { *r.Measured.Tasks[2].LeastMargin = -1500 }, []string{"138 µs -1.5 µs"}, nil},
 		"early pieces":  {func(r *report.Report) { r.Measured.EarlyPieces = 1200 }, []string{"1,200 pieces began ahead of the plan"}, nil},
-		"saved earlier": {func(r *report.Report) { r.Simulated.Tasks = nil }, []string{"without the tasks' least margins"}, []string{"worst response"}},
+		"saved earlier": {func(r *report.Report) { r.Simulated.Tasks = nil }, []string{"without the tasks' least margins", "10 ms - 990 µs"}, nil},
 		"own core":      {func(r *report.Report) { r.Planner.CPU = new(0) }, []string{"on its own core, CPU 0"}, []string{"shared"}},
 		"failed task": {
 			func(r *report.Report) { r.Measured.Tasks[1].Failure = "killed by SIGSEGV" },
@@ -118,7 +118,7 @@ func TestCaveatsAreLabelled(t *testing.T) {
 		},
 		"baseline": {
 			func(r *report.Report) { r.Simulated, r.Planner, r.Measured.Ledger = nil, nil, nil },
-			[]string{"no plan to compare with", "CPU 2 measured AAA"}, []string{"simulated", "planner"},
+			[]string{"no plan to compare with", "CPU 2 measured AAA", "worst p99", "deadline response"}, []string{"simulated", "planner"},
 		},
 		"simulation": {func(r *report.Report) { r.Measured = nil }, []string{"No deadline missed in 1,500 jobs, in simulation"}, []string{"measured"}},
 	} {
@@ -145,7 +145,7 @@ func TestManyTasksAndCPUsAreAbridged(t *testing.T) {
 		}
 	})
 	assert.Less(t, strings.Count(text, "\n"), 110)
-	for _, want := range []string{"overruns the worst", "measured the worst", "… 892 more", "… 120 more CPUs", "296 more tasks failed"} {
+	for _, want := range []string{"misses the worst", "… 876 more", "… 120 more CPUs", "296 more tasks failed"} {
 		assert.Contains(t, words(text), want)
 	}
 }

@@ -104,7 +104,7 @@ func (s *Screen) heading(now *live.Status, warning string, width, room int) []st
 	}
 	var labels []string
 	for _, caveat := range verdict.Caveats {
-		if caveat.Label != summary.OutOfPhase { // that gets a sentence
+		if !caveat.NamesTasks() { // the others get a sentence
 			labels = append(labels, caveat.Label)
 		}
 	}
@@ -123,8 +123,7 @@ func (s *Screen) heading(now *live.Status, warning string, width, room int) []st
 
 // explanations returns the lines that say what is wrong with a run, and what helps.
 func explanations(r *report.Report, verdict summary.Verdict, width int) []string {
-	// The other caveats are about the whole run, and their labels say enough.
-	lostGuarantees := slices.DeleteFunc(slices.Clone(verdict.Caveats), func(c summary.Caveat) bool { return c.Label != summary.OutOfPhase })
+	lostGuarantees := slices.DeleteFunc(slices.Clone(verdict.Caveats), func(c summary.Caveat) bool { return !c.NamesTasks() })
 	lines := wrap(verdict.Cause, "  ", width)
 	for _, caveat := range slices.Concat(verdict.Unseen, summary.Failures(r), lostGuarantees) {
 		lines = append(lines, wrap(caveat.Label+": "+caveat.Text, "  ", width)...)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/report"
@@ -22,12 +23,7 @@ func reactions(r *report.Report) []report.Reactions {
 	return r.Simulated.Chains
 }
 
-func late(chain report.Reactions) int64 {
-	if chain.Misses == nil {
-		return 0
-	}
-	return *chain.Misses
-}
+func late(chain report.Reactions) int64 { return orZero(chain.Misses) }
 
 // LateReactions counts the reactions that missed their chains' deadlines, in a run or else in a simulation.
 func LateReactions(r *report.Report) (misses int64) {
@@ -81,30 +77,43 @@ func uncheckedChains(r *report.Report) (caveats []Caveat) {
 	return caveats
 }
 
+// paths begins a table of times from one task to another.
+func paths(r *report.Report, title string) Table {
+	if r.Measured == nil || r.Simulated == nil {
+		return Table{Header: []string{title, "p50", "p99", "max", "deadline", "misses"}}
+	}
+	return Table{Header: []string{title, "p50", "p99", "max", "simulated max", "deadline", "misses"}}
+}
+
+func (t *Table) addPath(label, hint string, took, simulated *report.Distribution, deadline time.Duration, misses *int64) {
+	cells := []string{label, figure(took, p50), figure(took, p99), figure(took, worst)}
+	if slices.Contains(t.Header, "simulated max") {
+		cells = append(cells, figure(simulated, worst))
+	}
+	due := "none"
+	if deadline > 0 {
+		due = textfmt.Duration(deadline)
+	}
+	t.add(hint, orZero(misses) > 0, append(cells, due, count(misses))...)
+}
+
 // Chains gives each chain's reaction times: those of a run, or else of a simulation. Late chains go first.
 func Chains(r *report.Report) Table {
-	t := Table{Header: []string{"Reaction times", "p50", "p99", "max", "deadline", "misses"}}
-	compared := r.Measured != nil && r.Simulated != nil
-	if compared {
-		t.Header = append(t.Header, "simulated max")
-	}
-	all := reactions(r)
+	t, all := paths(r, "Reaction times"), reactions(r)
 	order := indices(len(all))
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(min(late(all[b]), 1), min(late(all[a]), 1)) })
 	for _, i := range order {
-		chain, deadline := all[i], "none"
+		chain := all[i]
 		if chain.Unknown != "" {
 			t.add("not known, since "+textfmt.Fit(chain.Unknown, reasonColumns), false, name(chain.Name))
 			continue
 		}
-		if r.Chains[i].Deadline > 0 {
-			deadline = textfmt.Duration(r.Chains[i].Deadline)
+		var simulated *report.Distribution
+		if r.Simulated != nil {
+			simulated = r.Simulated.Chains[i].Time
 		}
-		cells := []string{name(chain.Name), figure(chain.Time, p50), figure(chain.Time, p99), figure(chain.Time, worst), deadline, count(chain.Misses)}
-		if compared {
-			cells = append(cells, figure(r.Simulated.Chains[i].Time, worst))
-		}
-		t.add(textfmt.Fit(strings.Join(r.Chains[i].Tasks, arrow), pathColumns), late(chain) > 0, cells...)
+		path := textfmt.Fit(strings.Join(r.Chains[i].Tasks, arrow), pathColumns)
+		t.addPath(name(chain.Name), path, chain.Time, simulated, r.Chains[i].Deadline, chain.Misses)
 	}
 	return t
 }
@@ -132,7 +141,7 @@ func comparedChains(results []Result, chains []report.Chain) Table {
 
 // Graphs gives the times from a release to the end of each task at which a graph ends, or that has a deadline of its own there.
 func Graphs(r *report.Report) Table {
-	t := Table{Header: []string{"End to end", "p50", "p99", "max", "deadline", "misses"}}
+	t := paths(r, "End to end")
 	named, leads := map[string]report.Task{}, map[string]bool{}
 	for _, task := range r.Tasks {
 		named[task.Name] = task
@@ -144,9 +153,8 @@ func Graphs(r *report.Report) Table {
 		if len(task.Predecessors()) == 0 || leads[task.Name] && task.Deadline == task.Period {
 			continue
 		}
-		response, misses := fared(r, i)
-		t.add("", misses != nil && *misses > 0, name(firstOf(task, named))+arrow+name(task.Name),
-			figure(response, p50), figure(response, p99), figure(response, worst), textfmt.Duration(task.Deadline), count(misses))
+		fared := outcome(r, i)
+		t.addPath(name(firstOf(task, named))+arrow+name(task.Name), "", fared.response, simulated(r, i).response, task.Deadline, fared.misses)
 	}
 	return t
 }
@@ -160,15 +168,4 @@ func firstOf(task report.Task, named map[string]report.Task) string {
 		task = named[task.Predecessors()[0]]
 	}
 	return task.Name
-}
-
-// fared returns a task's response times and misses in a run, or else in a simulation.
-func fared(r *report.Report, task int) (*report.Distribution, *int64) {
-	switch {
-	case r.Measured == nil && r.Simulated.Tasks != nil:
-		return r.Simulated.Tasks[task].Response, &r.Simulated.Tasks[task].Misses
-	case r.Measured == nil || whollyUnseen(r, task):
-		return nil, nil
-	}
-	return r.Measured.Tasks[task].Response, &r.Measured.Tasks[task].Misses
 }

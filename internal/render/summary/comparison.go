@@ -107,7 +107,7 @@ func answer(results []Result) string {
 }
 
 func simulatedCells(r *report.Report) []string {
-	s, idle := r.Simulated, Unknown
+	s, idle, planning := r.Simulated, Unknown, "none"
 	var total float64
 	var stretches int64
 	for _, cpu := range s.Idle {
@@ -116,9 +116,12 @@ func simulatedCells(r *report.Report) []string {
 	if stretches > 0 {
 		idle = textfmt.Duration(time.Duration(total / float64(stretches)))
 	}
+	if hasPlan(r) {
+		planning = textfmt.Duration(r.Planner.Solve.Mean + r.Planner.Layout.Mean)
+	}
 	return []string{
 		leastMargin(r), perJob(&s.Preemptions, s.Jobs), perJob(&s.Migrations, s.Jobs), perJob(&s.TaskMigrations, s.Jobs),
-		idle, textfmt.Duration(r.Planner.Solve.Mean + r.Planner.Layout.Mean),
+		idle, planning,
 	}
 }
 

@@ -1,6 +1,8 @@
 package summary
 
 import (
+	"slices"
+
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/report"
 )
@@ -49,16 +51,20 @@ func Ledger(r *report.Report) Table {
 		t.add(hint, false, label, textfmt.Count(preemptions), textfmt.Count(migrations))
 	}
 	preempted, migrated := r.Measured.Ledger.Preemptions, r.Measured.Ledger.Migrations
-	own := "another task cut in"
 	if r.Simulated != nil {
-		row("planned", preempted.Planned, migrated.Planned, "happened as planned")
-		row("skipped", preempted.Skipped, migrated.Skipped, "the job ended before them")
-		own = "a thread of fnedf cut in"
+		row("planned", preempted.Planned, migrated.Planned, "happened as simulated")
+		row("skipped", preempted.Skipped, migrated.Skipped, "were simulated, and did not happen")
+	}
+	own := "a thread of fnedf cut in"
+	if r.Simulated == nil || slices.ContainsFunc(r.Tasks, standing) {
+		own = "another task, or fnedf, cut in"
 	}
 	row("dispatcher", preempted.Dispatcher, migrated.Dispatcher, own)
 	row("foreign", preempted.Foreign, migrated.Foreign, "another thread, or the throttle, did")
 	row("blocked", preempted.Blocked, migrated.Blocked, "the job slept by itself")
-	row("unplanned", preempted.Overrun, migrated.Overrun, "the job ran outside the plan")
+	if hasPlan(r) || preempted.Overrun+migrated.Overrun > 0 {
+		row("unplanned", preempted.Overrun, migrated.Overrun, "the job ran at other times than simulated")
+	}
 	row("unexplained", preempted.Unexplained, migrated.Unexplained, "should be 0")
 	t.Rows[len(t.Rows)-1].Alert = unexplained(r.Measured)
 	return t

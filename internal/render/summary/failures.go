@@ -57,11 +57,8 @@ func outOfPhase(r *report.Report) string {
 			names = append(names, name(r.Tasks[i].Name))
 		}
 	}
-	switch len(names) {
-	case 0:
+	if names == nil {
 		return ""
-	case 1:
-		return "task " + names[0]
 	}
-	return "task " + names[0] + " and " + textfmt.Count(int64(len(names)-1)) + " more"
+	return "task " + listed(names, 1)
 }

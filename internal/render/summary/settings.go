@@ -14,7 +14,7 @@ func Settings(r *report.Report) Table {
 	t := Table{Header: []string{"Machine and settings", ""}}
 	row := func(label, value string) { t.add("", false, label, textfmt.Text(value)) }
 	row("policy", string(r.Policy))
-	if r.Simulated != nil {
+	if hasPlan(r) {
 		row("layout", cmp.Or(string(r.Layout), "the policy's own"))
 		row("tick", textfmt.Duration(r.Tick))
 		row("margin asked for", textfmt.Duration(r.Margin))
@@ -59,7 +59,9 @@ func Settings(r *report.Report) Table {
 		memory = "locked"
 	}
 	row("priority", priority)
-	row("early wake, at most", textfmt.Duration(m.EarlyWake))
+	if hasPlan(r) {
+		row("early wake, at most", textfmt.Duration(m.EarlyWake))
+	}
 	row("memory", memory)
 	row("idle CPUs", idle)
 	row("processor", cmp.Or(m.CPUModel, "unknown"))

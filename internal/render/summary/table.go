@@ -50,6 +50,21 @@ func count(n *int64) string {
 	return textfmt.Count(*n)
 }
 
+func orZero(n *int64) int64 {
+	if n == nil {
+		return 0
+	}
+	return *n
+}
+
+func indices(count int) []int {
+	order := make([]int, count)
+	for i := range order {
+		order[i] = i
+	}
+	return order
+}
+
 func perJob(n *int64, jobs int64) string {
 	if n == nil || jobs == 0 {
 		return Unknown
@@ -57,10 +72,11 @@ func perJob(n *int64, jobs int64) string {
 	return strconv.FormatFloat(float64(*n)/float64(jobs), 'f', 3, 64)
 }
 
-func p50(d *report.Distribution) time.Duration   { return d.P50 }
-func p99(d *report.Distribution) time.Duration   { return d.P99 }
-func mean(d *report.Distribution) time.Duration  { return d.Mean }
-func worst(d *report.Distribution) time.Duration { return d.Max }
+func p50(d *report.Distribution) time.Duration    { return d.P50 }
+func p99(d *report.Distribution) time.Duration    { return d.P99 }
+func mean(d *report.Distribution) time.Duration   { return d.Mean }
+func worst(d *report.Distribution) time.Duration  { return d.Max }
+func spread(d *report.Distribution) time.Duration { return d.Max - d.Min }
 
 func figure(d *report.Distribution, pick func(*report.Distribution) time.Duration) string {
 	if d == nil {

@@ -2,8 +2,8 @@ package summary
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/fnedf/fnedf/internal/kind"
@@ -12,86 +12,155 @@ import (
 	"github.com/fnedf/fnedf/workloads"
 )
 
-// Tasks lists the tasks as they were scheduled.
-func Tasks(r *report.Report) Table {
-	t := Table{Header: []string{"Tasks", "WCET", "budget", "period", "deadline", "offset"}}
-	for _, task := range r.Tasks {
-		hint := task.Workload
-		if after := task.Predecessors(); len(after) > 0 {
-			hint = strings.TrimSuffix("after "+strings.Join(after, ", ")+"; "+hint, "; ")
+// taskRow is what is known of one task.
+type taskRow struct {
+	report.Task
+	measured           report.MeasuredTask
+	simulated, outcome punctuality
+}
+
+// column is one figure of each task. Its title has two lines, and neighbours may share the upper one.
+type column struct {
+	above, title string
+	// spare is 0 for a column that is always shown. Where room is short, the highest goes first.
+	spare int
+	// dull is a cell that tells nothing. A column of these alone is left out.
+	dull string
+	cell func(taskRow) string
+}
+
+const worstResponse = "worst response"
+
+func taskColumns(r *report.Report) []column {
+	when := func(applies bool, columns ...column) []column {
+		if applies {
+			return columns
 		}
-		t.add(name(hint), false, name(task.Name), textfmt.Duration(task.WCET), textfmt.Duration(task.Budget),
-			period(task), textfmt.Duration(task.Deadline), textfmt.Duration(task.Offset))
+		return nil
+	}
+	stands, run := slices.ContainsFunc(r.Tasks, standing), r.Measured != nil
+	return slices.Concat(
+		[]column{
+			{"", "CPU", 0, "any", taskRow.cpus},
+			{"", "priority", 0, "plan", ofStanding("plan", func(s *report.Standing) string { return strconv.Itoa(s.Priority) })},
+			{"", "WCET", 7, "", func(t taskRow) string { return textfmt.Duration(t.WCET) }},
+			{"", "budget", 3, "", func(t taskRow) string { return textfmt.Duration(t.Budget) }},
+		},
+		when(stands, column{"guard's", "grace", 6, "none", ofStanding("none", grace)}),
+		[]column{
+			{"", "period", 2, "", taskRow.period},
+			{"", "offset", 8, "0", func(t taskRow) string { return textfmt.Duration(t.Offset) }},
+			{"", "deadline", 0, "", func(t taskRow) string { return textfmt.Duration(t.Deadline) }},
+			{worstResponse, "proved", 0, Unknown, ofStanding(Unknown, func(s *report.Standing) string { return textfmt.Duration(s.Bound) })},
+		},
+		when(r.Simulated != nil, column{worstResponse, "simulated", 0, "", func(t taskRow) string { return figure(t.simulated.response, worst) }}),
+		when(run,
+			column{worstResponse, "measured", 0, "", func(t taskRow) string { return figure(t.outcome.response, worst) }},
+			column{"p99", "response", 11, "", func(t taskRow) string { return figure(t.outcome.response, p99) }},
+			column{"p50", "response", 10, "", func(t taskRow) string { return figure(t.outcome.response, p50) }},
+			column{"p50", "CPU time", 9, Unknown, func(t taskRow) string { return figure(t.measured.Execution, p50) }},
+		),
+		[]column{
+			{"least", "margin", 4, "", func(t taskRow) string { return t.outcome.leastMargin() }},
+			{"start", "jitter", 5, "", func(t taskRow) string { return figure(t.outcome.start, spread) }},
+			{"", "misses", 0, "", func(t taskRow) string { return count(t.outcome.misses) }},
+			{"", "overruns", 1, "0", func(t taskRow) string { return textfmt.Count(t.measured.Overruns) }},
+			{"", "lowered", 6, "0", func(t taskRow) string { return textfmt.Count(t.measured.Lowered) }},
+		},
+	)
+}
+
+// Tasks has a row for each task, and as many columns as fit. With more than room
+// tasks, those that missed most or came closest to it go first.
+func Tasks(r *report.Report, room int, fits func(Table) bool) Table {
+	rows := make([]taskRow, len(r.Tasks))
+	for i, task := range r.Tasks {
+		rows[i] = taskRow{Task: task, simulated: simulated(r, i), outcome: outcome(r, i)}
+		if r.Measured != nil {
+			rows[i].measured = r.Measured.Tasks[i]
+		}
+	}
+	title := "Tasks"
+	if len(rows) > room {
+		title = "Worst tasks"
+		slices.SortStableFunc(rows, func(a, b taskRow) int {
+			return cmp.Or(cmp.Compare(b.outcome.missed(), a.outcome.missed()), closer(a.outcome, b.outcome))
+		})
+	}
+	columns := slices.DeleteFunc(taskColumns(r), func(c column) bool {
+		return !slices.ContainsFunc(rows, func(row taskRow) bool { return c.cell(row) != c.dull })
+	})
+	for {
+		t := tabulate(title, rows, columns)
+		sparest := slices.MaxFunc(columns, func(a, b column) int { return cmp.Compare(a.spare, b.spare) }).spare
+		if sparest == 0 || fits(t) {
+			return t
+		}
+		columns = slices.DeleteFunc(columns, func(c column) bool { return c.spare == sparest })
+	}
+}
+
+func tabulate(title string, rows []taskRow, columns []column) Table {
+	t := Table{Header: []string{title}}
+	for _, c := range columns {
+		if last := len(t.Groups) - 1; last < 0 || t.Groups[last].Title != c.above {
+			t.Groups = append(t.Groups, Group{Title: c.above})
+		}
+		t.Groups[len(t.Groups)-1].Columns++
+		t.Header = append(t.Header, c.title)
+	}
+	// A lone column is narrower than the title that it would share.
+	if lone := slices.Index(t.Groups, Group{worstResponse, 1}); lone >= 0 {
+		t.Groups[lone].Title = "worst"
+		t.Header[1+slices.IndexFunc(columns, func(c column) bool { return c.above == worstResponse })] = "response"
+	}
+	for _, row := range rows {
+		cells := []string{name(row.Name)}
+		for _, c := range columns {
+			cells = append(cells, c.cell(row))
+		}
+		t.add(row.hint(), row.outcome.missed() > 0, cells...)
 	}
 	return t
+}
+
+func (t taskRow) hint() string {
+	var parts []string
+	if after := t.Predecessors(); len(after) > 0 {
+		parts = append(parts, "after "+strings.Join(after, ", "))
+	}
+	if t.Workload != "" && t.Workload != string(workloads.Spin) { // the default goes without saying
+		parts = append(parts, t.Workload)
+	}
+	return name(strings.Join(parts, "; "))
+}
+
+func (t taskRow) cpus() string {
+	const listColumns = 12
+	if t.Standing != nil {
+		return strconv.Itoa(t.Standing.CPU)
+	}
+	return textfmt.Fit(cmp.Or(t.CPUs, "any"), listColumns)
 }
 
 // period gives the range of a sporadic task's gaps.
-func period(task report.Task) string {
-	switch least := textfmt.Duration(task.Period); {
-	case kind.Reported(task).OnDemand && len(task.Predecessors()) == 0:
-		return least + " or more"
-	case task.Sporadic == nil:
-		return least
-	case task.Sporadic.MaxPeriod == 0:
-		return least + " or more"
+func (t taskRow) period() string {
+	atWill := kind.Reported(t.Task).OnDemand && len(t.Predecessors()) == 0
+	switch least := textfmt.Duration(t.Period); {
+	case atWill, t.Sporadic != nil && t.Sporadic.MaxPeriod == 0:
+		return "≥ " + least
+	case t.Sporadic != nil:
+		return least + " to " + textfmt.Duration(t.Sporadic.MaxPeriod)
 	default:
-		return least + " to " + textfmt.Duration(task.Sporadic.MaxPeriod)
+		return least
 	}
 }
 
-// Responses says how each task fared in a run. With more than room tasks, those
-// that missed or came closest to it go first.
-func Responses(r *report.Report, room int) Table {
-	if r.Measured == nil {
-		return Table{}
+// Remarks says in a sentence each what the table of tasks cannot.
+func Remarks(r *report.Report) []string {
+	remarks := slices.Concat(guards(r), reserves(r))
+	if lacksMargins(r) {
+		remarks = append(remarks, "An earlier fnedf saved this run, without the tasks' least margins and start jitter.")
 	}
-	tasks := r.Measured.Tasks
-	order := indices(len(tasks))
-	closeness := func(i int) float64 {
-		if tasks[i].Response == nil {
-			return 0
-		}
-		return float64(tasks[i].Response.Max) / float64(r.Tasks[i].Deadline)
-	}
-	title := "Response times"
-	if len(order) > room {
-		title = "Response, worst first"
-		slices.SortStableFunc(order, func(a, b int) int {
-			return cmp.Or(cmp.Compare(tasks[b].Misses, tasks[a].Misses), cmp.Compare(closeness(b), closeness(a)))
-		})
-	}
-	t := Table{Header: []string{title, "p50", "p99", "max", "deadline", "misses", "overruns"}}
-	for _, i := range order {
-		task := tasks[i]
-		hint, misses, overruns := "", textfmt.Count(task.Misses), textfmt.Count(task.Overruns)
-		if whollyUnseen(r, i) {
-			misses, overruns = Unknown, Unknown
-		}
-		if task.Misses > 0 {
-			hint = textfmt.Count(task.Dropped) + " dropped, " + textfmt.Count(task.Continued) + " carried on"
-		}
-		t.add(hint, task.Misses > 0, name(r.Tasks[i].Name), figure(task.Response, p50), figure(task.Response, p99),
-			figure(task.Response, worst), textfmt.Duration(r.Tasks[i].Deadline), misses, overruns)
-	}
-	return t
-}
-
-// Execution sets the mean CPU time of jobs that migrated beside that of jobs
-// that did not, for the tasks that have both. It leaves out those that spin,
-// whose CPU time is fixed.
-func Execution(r *report.Report) Table {
-	t := Table{Header: []string{"Mean CPU time of jobs", "stayed", "jobs", "migrated", "jobs", "change"}}
-	if r.Measured == nil {
-		return t
-	}
-	for i, task := range r.Measured.Tasks {
-		stayed, migrated := task.Stayed, task.Migrated
-		if stayed == nil || migrated == nil || stayed.Mean <= 0 || r.Tasks[i].Workload == string(workloads.Spin) {
-			continue
-		}
-		t.add("", false, name(r.Tasks[i].Name), figure(stayed, mean), textfmt.Count(stayed.Count), figure(migrated, mean),
-			textfmt.Count(migrated.Count), fmt.Sprintf("%+.1f%%", 100*(float64(migrated.Mean)/float64(stayed.Mean)-1)))
-	}
-	return t
+	return remarks
 }

@@ -23,8 +23,11 @@ const (
 	Bad     Tone = "bad"
 )
 
-// OutOfPhase labels the caveat about timer tasks that have lost their guarantee.
-const OutOfPhase = "Out of phase"
+// The labels of caveats about single tasks.
+const (
+	outOfPhaseLabel = "Out of phase"
+	loweredLabel    = "Lowered"
+)
 
 // Verdict is what a reader wants first.
 type Verdict struct {
@@ -41,6 +44,9 @@ type Verdict struct {
 type Caveat struct {
 	Label, Text string
 }
+
+// NamesTasks is false for a caveat about the whole run, whose label says most of it.
+func (c Caveat) NamesTasks() bool { return c.Label == outOfPhaseLabel || c.Label == loweredLabel }
 
 // Judge returns the report's verdict.
 func Judge(r *report.Report) Verdict {
@@ -188,8 +194,11 @@ func Setting(r *report.Report) string {
 
 // planning gives the settings that bear most on timing, each after a space.
 func planning(r *report.Report) (text string) {
-	if r.AsRun {
+	switch {
+	case r.AsRun && hasPlan(r):
 		text += " Planned as for a run."
+	case r.AsRun:
+		text += " Simulated as for a run."
 	}
 	if r.Margin > 0 {
 		text += " Margin asked for: " + textfmt.Duration(r.Margin) + "."
@@ -245,27 +254,23 @@ func caveatsOf(r *report.Report) []Caveat {
 		"the tasks ran at ordinary priority, so any other thread could delay them.")
 	add(measured.Source == report.Rusage, "Not traced",
 		"the counts come from getrusage, which names no causes and gives no measured timeline.")
+	greedy := lowered(r)
+	add(greedy != "", loweredLabel, "the guard took the priority of "+greedy+". A task that goes beyond its budget has no guarantee: "+
+		"raise its wcet, or find out why it needed more.")
 	strayed := outOfPhase(r)
-	add(strayed != "", OutOfPhase, "the plan expects other wake-ups of "+strayed+", whose deadlines are thus not guaranteed: "+
+	add(strayed != "", outOfPhaseLabel, "the plan expects other wake-ups of "+strayed+", whose deadlines are thus not guaranteed: "+
 		"use mode: event, or after a restart start the run anew.")
 	add(lostEvents(measured) == 0 && unexplained(measured), "Unexplained", "the ledger has differences without a known cause.")
 	add(lostEvents(measured) == 0 && inDoubt(measured), "In doubt", "the kernel's events lack switches that its counters or the jobs' clocks show.")
-	if measured.Throttled != nil {
-		add(*measured.Throttled > 0, "Throttled",
-			"the kernel held tasks back to enforce a limit on their CPU time, "+textfmt.Plural(*measured.Throttled, "time")+".")
-	}
+	throttled := orZero(measured.Throttled)
+	add(throttled > 0, "Throttled", "the kernel held tasks back to enforce a limit on their CPU time, "+textfmt.Plural(throttled, "time")+".")
 	if r.Planner != nil {
 		add(r.Planner.Late > 0, "Late plans", textfmt.Plural(r.Planner.Late, "window")+" began before being planned.")
 	}
 	return caveats
 }
 
-func lostEvents(measured *report.Measured) int64 {
-	if measured.LostEvents == nil {
-		return 0
-	}
-	return *measured.LostEvents
-}
+func lostEvents(measured *report.Measured) int64 { return orZero(measured.LostEvents) }
 
 func unexplained(measured *report.Measured) bool {
 	ledger := measured.Ledger

@@ -1,6 +1,7 @@
 package summary_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -78,10 +79,11 @@ func TestAnEventTaskCostsItsReserve(t *testing.T) {
 	r := clean(t)
 	r.Tasks[0].Wakes, r.Tasks[0].Reserve = "event", &report.Reserve{Budget: 200 * time.Microsecond, Period: time.Millisecond, Share: 0.2}
 	assert.Contains(t, summary.Judge(r).Setting, "budgets take 70% of the time")
-	assert.Contains(t, strings.Join(summary.Costs(r), " "), "200 µs in every 1 ms guarantees the events of first, at 20% of a CPU")
-	margins := summary.Margins(r, 3).Rows
-	assert.Equal(t, []string{"first", "-", "9.01 ms"}, margins[0].Cells[:3], "the reserve's margin is not the events'")
-	assert.Equal(t, "4 ms", margins[1].Cells[1])
+	assert.Contains(t, strings.Join(summary.Remarks(r), " "), "200 µs in every 1 ms guarantees the events of first, at 20% of a CPU")
+	tasks := summary.Tasks(r, 3, func(summary.Table) bool { return true })
+	simulated := slices.Index(tasks.Header, "simulated")
+	assert.Equal(t, []string{"-", "990 µs"}, tasks.Rows[0].Cells[simulated:][:2], "the reserve's response is not the events'")
+	assert.Equal(t, "6 ms", tasks.Rows[1].Cells[simulated])
 }
 
 func TestMissesComeWithTheirLeadingCauseAndTheStolenTime(t *testing.T) {

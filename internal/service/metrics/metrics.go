@@ -184,6 +184,12 @@ func (s scrape) task(task report.Task, m *report.MeasuredTask, now live.Task) {
 	s.gauge("task_deadline_seconds", "The task's relative deadline.", task.Deadline.Seconds())
 	s.gauge("task_budget_seconds", "The CPU time reserved for each job.", task.Budget.Seconds())
 
+	if standing := task.Standing; standing != nil {
+		s.gauge("task_priority", "The task's standing SCHED_FIFO priority.", float64(standing.Priority))
+		s.gauge("task_response_bound_seconds", "The longest response that analysis allows for at that priority.", standing.Bound.Seconds())
+		s.count("task_lowered", "Times that the guard took the task's priority, since it was beyond its budget.", &m.Lowered)
+	}
+
 	predecessors := map[string]bool{} // a list may name one twice
 	for _, before := range task.Predecessors() {
 		predecessors[textfmt.Text(before)] = true

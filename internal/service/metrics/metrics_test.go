@@ -42,8 +42,11 @@ func TestMetricsShowTheRun(t *testing.T) {
 		{State: report.Running, Recent: live.Recent{Jobs: 1, Finished: 1, Margin: time.Millisecond, CPUTime: 3 * time.Millisecond}},
 		{State: report.Restarting}, {State: report.Running},
 	}}
+	now.Report.Tasks[1].Standing, now.Report.Measured.Tasks[1].Lowered = &report.Standing{Priority: 40, Bound: time.Millisecond}, 3
 	text := scraped(t, now, nil)
+	assert.Equal(t, 1, strings.Count(text, "fnedf_task_lowered_total{"), "only a task that stands can be lowered")
 	for _, line := range []string{
+		`fnedf_task_lowered_total{task="=1+1"} 3`, `fnedf_task_priority{task="=1+1"} 40`, `fnedf_task_response_bound_seconds{task="=1+1"} 0.001`,
 		`fnedf_up 1`, `fnedf_task_up{task="</script><b>"} 1`, `fnedf_task_up{task="=1+1"} 0`,
 		`fnedf_task_misses_total{task="red\\x1b[31m"} 1`, `fnedf_misses_total{cause="foreign"} 1`, `fnedf_misses_total{cause="stall"} 0`,
 		`fnedf_task_recent_margin_seconds{task="</script><b>"} 0.001`, `fnedf_task_recent_budget_ratio{task="</script><b>"} 0.5`,
