@@ -178,7 +178,7 @@ func (d *document) readSection(section member, forAll bool) error {
 		return nil
 	}
 	constraint := constraintOf(section.name)
-	if constraint == affinity && name != "affinity" && name != "mapping" {
+	if constraint == placing && name != "affinity" && name != "mapping" {
 		constraint = "" // it describes the machine
 	} else if name == "aperiodic" && content.Kind != yaml.ScalarNode {
 		constraint = aperiodic
@@ -307,8 +307,8 @@ func (d *document) readSettings() (err error) {
 		d.doubtDuration(written)
 	}
 	if policy := d.settings[keyPolicy]; policy != nil && policy.Tag != "!!null" {
-		known := append(planner.Policies(), fnedf.SchedDeadline, fnedf.SchedFIFO, fnedf.SchedOther, fnedf.AsIs)
-		named := planner.Policy(strings.ReplaceAll(strings.ToLower(policy.Value), "_", "-"))
+		known := append(planner.Policies(), fnedf.Auto, fnedf.SchedDeadline, fnedf.SchedFIFO, fnedf.SchedOther, fnedf.AsIs)
+		named := planner.Policy(strings.ReplaceAll(strings.ToLower(strings.TrimSpace(policy.Value)), "_", "-"))
 		switch _, slip := closest(string(named), known); {
 		case slices.Contains(known, named):
 			d.Policy = named

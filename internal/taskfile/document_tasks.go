@@ -97,6 +97,9 @@ func (d *document) gather() (items []item, titles row, err error) {
 		if err != nil {
 			return nil, titles, err
 		}
+		if err := checkTieIsWhole(members); err != nil && d.isFormat2 {
+			return nil, titles, err
+		}
 		task := item{member: next, keys: map[int]member{}}
 		for _, given := range members {
 			if err := checkTaskKey(given); err != nil && d.isFormat2 {
@@ -125,7 +128,7 @@ func (d *document) isExtra(field key, task []member) bool {
 		return slices.ContainsFunc(task, func(given member) bool { return given.key() == wanted })
 	}
 	switch field {
-	case keyProgram, keyNth, keyAfter:
+	case keyProgram, keyNth, keyAfter, keyCPUs:
 		return d.isFormat2
 	case keyThread: // without a program, it is what a table means by it: a name
 		return has(keyCommand) || has(keyName) || d.isFormat2 && has(keyProgram)

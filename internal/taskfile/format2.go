@@ -48,7 +48,9 @@ func (d *document) topKeys() []key {
 	return keys
 }
 
-func format2TaskKeys() []key { return append(taskKeys(), keyProgram, keyNth, keyBlocking, keyAfter) }
+func format2TaskKeys() []key {
+	return append(taskKeys(), keyProgram, keyNth, keyBlocking, keyAfter, keyCPUs)
+}
 
 // checkTaskKey refuses what format 2 knows, but cannot take from a task.
 func checkTaskKey(given member) error {
@@ -57,8 +59,6 @@ func checkTaskKey(given member) error {
 		return errorAt(given.line, "pid is a program's key: write programs: {NAME: {pid: N}} above the tasks, and program: NAME here")
 	case given.key() == keyProgram && cellOf(given.content) == "":
 		return errorAt(given.line, "program is empty: name one of the programs, or remove the key")
-	case given.key() == keyCPUs:
-		return errorAt(given.line, "this version cannot honour cpus, and format 2 leaves nothing out: remove it")
 	}
 	return nil
 }
@@ -71,6 +71,9 @@ func refuseKey(unknown member, meant key, allowed []key) error {
 	constraint := constraintOf(unknown.name)
 	if constraint == blocking && slices.Contains(allowed, keyBlocking) {
 		meant = keyBlocking
+	}
+	if constraint == placing && slices.Contains(allowed, keyAfter) { // among a task's keys
+		meant = keyCPUs
 	}
 	if constraint == precedence && slices.Contains(allowed, keyAfter) {
 		return errorAt(unknown.line, "unknown key %s: name the tasks that this one follows in after, or list a path under chains", quote(unknown.name))

@@ -119,7 +119,6 @@ func TestFormat2LeavesNothingOut(t *testing.T) {
 		task + "wcet: 2":               `line 3: both "wcet" and "C" give the wcet`,
 		task + "load: 25":              `"load" is the utilisation here: remove it`,
 		task + "depends_on: [a]":       "name the tasks that this one follows in after",
-		task + "cpus: 0-1":             "line 5: this version cannot honour cpus",
 		task + "pid: 42":               "line 5: pid is a program's key",
 		task + "blocking: 3.1":         "WCET 1ms and blocking 3.1ms do not fit into the 4ms",
 		task + "blocking: -1":          `line 5: task "task1": blocking "-1" is negative`,

@@ -212,13 +212,13 @@ func TestWhatNoPlanHonours(t *testing.T) {
 	for text, want := range map[string][]string{
 		"wcet,period,jitter\n4,10,7ms":                              {jitter},
 		"C,T,J_i,B (us)\n4,10,0,0\n4,10,1,2":                        {jitter, blocking},
-		"C,T,Release Jitter (us),Depends on,Core\n4,10,5,a,0":       {jitter, precedence, affinity},
-		"C,T,Predecessors,Shared resources,CPU ID\n4,10,0,bus,1":    {precedence, blocking, affinity},
+		"C,T,Release Jitter (us),Depends on,Core\n4,10,5,a,0":       {jitter, precedence, placing},
+		"C,T,Predecessors,Shared resources,CPU ID\n4,10,0,bus,1":    {precedence, blocking, placing},
 		"C,T,Jitter,Blocking,CPU ID,Dependency\n4,10,0.0,-,None,":   nil,
 		"C,T,CPU (%),CPU,Priority\n4,10,40,0.4,1":                   nil,
-		"- {wcet: 4, period: 10, after: [a], cpus: [0], locks: []}": {precedence, affinity},
+		"- {wcet: 4, period: 10, after: [a], cpus: [0], locks: []}": {precedence, placing},
 		`{"jobs": [{"C": 4, "T": 10}], "edges": [[1, 2]]}`:          {precedence},
-		rtAppTask(`"run": 1, "cpus": [0], ` + timer):                {affinity},
+		rtAppTask(`"run": 1, "cpus": [0], ` + timer):                {placing},
 		simSoTask(`jitter="0.5"`):                                   {jitter},
 	} {
 		file, err := parseText(text)

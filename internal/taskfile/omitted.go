@@ -12,7 +12,7 @@ const (
 	jitter     = "release jitter"
 	blocking   = "blocking"
 	precedence = "precedence"
-	affinity   = "CPU affinity"
+	placing    = "CPU affinity"
 	suspension = "self-suspension"
 	aperiodic  = "aperiodic tasks"
 
@@ -35,7 +35,7 @@ var constraints = []struct {
 			"dep deps depend depends dependson dependency dependencies dependence prerequisite prerequisites trigger triggers triggered chain chains"),
 	},
 	{
-		affinity, wordsOf("cpu cpus cpuid cpuno cpuindex cpulist core cores coreid coreno coreindex cpucore processor processors processorid proc " +
+		placing, wordsOf("cpu cpus cpuid cpuno cpuindex cpulist core cores coreid coreno coreindex cpucore processor processors processorid proc " +
 			"partition mapping kern cœur"),
 		wordsOf("affinity affinities affinité affinität pin pinned pinning cpuset cpumask coremask"),
 	},
@@ -57,7 +57,7 @@ func constraintOf(title string) string {
 	whole = bareTitle(whole)
 	words := append(titleWords(title), whole, withoutNumber(whole))
 	for _, kind := range constraints {
-		if kind.words.anyOf(words) || kind.titles[placement.ReplaceAllString(whole, "")] && (kind.name != affinity || !strings.Contains(title, "%")) {
+		if kind.words.anyOf(words) || kind.titles[placement.ReplaceAllString(whole, "")] && (kind.name != placing || !strings.Contains(title, "%")) {
 			return kind.name
 		}
 	}
@@ -74,8 +74,8 @@ var (
 func (b *builder) leaveOut(constraint, title, cell string) {
 	switch {
 	case constraint == "", isAbsent(cell), noConstraint[strings.ToLower(cell)]:
-	case constraint == affinity && fraction.MatchString(cell): // a share of a CPU
-	case constraint != affinity && constraint != precedence && zero.MatchString(cell): // for those two, 0 names a CPU or a task
+	case constraint == placing && fraction.MatchString(cell): // a share of a CPU
+	case constraint != placing && constraint != precedence && zero.MatchString(cell): // for those two, 0 names a CPU or a task
 	default:
 		b.omit(constraint, title)
 	}
@@ -91,7 +91,7 @@ func (b *builder) omit(constraint, title string) {
 
 // remedyFor says how format 2 asks for a constraint, if it can.
 func remedyFor(constraint string) string {
-	keys := map[string]string{blocking: "blocking", precedence: "after or chains", affinity: "a task's cpus"}[constraint]
+	keys := map[string]string{blocking: "blocking", precedence: "after or chains", placing: "a task's cpus"}[constraint]
 	if keys == "" {
 		return ""
 	}

@@ -228,7 +228,7 @@ func (t *thread) readPhase(object jsonValue, timing phase) (phase, error) {
 			case "policy":
 				timing.policy = member.text
 			case "cpus":
-				t.set.leaveOut(affinity, member.name, cellOf(member.node()))
+				t.set.leaveOut(placing, member.name, cellOf(member.node()))
 			}
 		default:
 			err = t.readEvent(member, &timing)

@@ -1,6 +1,8 @@
 package taskfile
 
 import (
+	"time"
+
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -36,6 +38,13 @@ func (b *builder) setReleases(task *fnedf.Task, given entry) error {
 	}
 	task.Sporadic = &sporadic
 	return nil
+}
+
+func listedReleases(task fnedf.Task) []time.Duration {
+	if task.Sporadic == nil {
+		return nil
+	}
+	return task.Sporadic.Releases
 }
 
 func sporadicProperties(sporadic *planner.Sporadic) map[key]value {

@@ -25,7 +25,7 @@ func TestSporadicTasks(t *testing.T) {
 		assert.Equal(t, want, file.Tasks[0].Sporadic, text)
 		for _, format := range Formats() {
 			back, notes := roundTrip(t, file, format, "")
-			if format == YAML || format == CSV && want != listed {
+			if format == YAML || format == CSV && want != listed || format == SimSo && want == listed {
 				assert.Equal(t, file.Tasks, back.Tasks, text)
 			} else if want != nil {
 				assert.Contains(t, notes, "is left out", text)

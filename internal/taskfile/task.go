@@ -105,6 +105,9 @@ func (b *builder) add(given entry) error {
 		err = b.setReleases(&task, given)
 	}
 	if err == nil {
+		err = setTie(&task, given.values[keyCPUs])
+	}
+	if err == nil {
 		err = b.setWork(&task, given)
 	}
 	if err != nil {

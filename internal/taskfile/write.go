@@ -70,6 +70,7 @@ func (e *encoder) properties(task fnedf.Task) map[key]value {
 	put(keyDeadline, task.Deadline != 0, formatTime(task.Deadline))
 	put(keyOffset, task.Offset != 0, formatTime(task.Offset))
 	put(keyBlocking, task.Blocking != 0, formatTime(task.Blocking))
+	put(keyCPUs, task.CPUs.Len() > 0, task.CPUs.String())
 	put(keyOverrun, task.Overrun != "", string(task.Overrun))
 	if task.After != nil {
 		set[keyAfter] = value{list: *task.After}
@@ -96,7 +97,7 @@ func (e *encoder) lose(task fnedf.Task, format Format, fields ...key) {
 			e.lost.add(task.Name, "%s is left out, since only YAML can name a program", field)
 		}
 	}
-	for _, field := range slices.Concat(fields, programKeys(), []key{keyReleases, keyNth, keyBlocking, keyAfter}) {
+	for _, field := range slices.Concat(fields, programKeys(), []key{keyNth, keyBlocking, keyAfter, keyCPUs}) {
 		if !set[field].isEmpty() {
 			e.lost.add(task.Name, "%s is left out, since %s has no place for it", field, format)
 		}
@@ -109,7 +110,7 @@ func (e *encoder) table() {
 	}
 	var all []map[key]value
 	for _, task := range e.Tasks {
-		e.lose(task, CSV)
+		e.lose(task, CSV, keyReleases)
 		all = append(all, e.properties(task))
 	}
 	columns := slices.DeleteFunc(columnKeys(), func(field key) bool {

@@ -75,7 +75,7 @@ func (e *encoder) rtApp() error {
 }
 
 func (e *encoder) rtAppTask(task fnedf.Task) ([]string, error) {
-	e.lose(task, RTApp, keyMaxPeriod, keyWorkload, keyWorkingSet, keySpread, keyDistribution, keyOverrun)
+	e.lose(task, RTApp, keyMaxPeriod, keyReleases, keyWorkload, keyWorkingSet, keySpread, keyDistribution, keyOverrun)
 	// Round towards the harder task.
 	wcet := (task.WCET + time.Microsecond - 1).Microseconds()
 	period, deadline := task.Period.Microseconds(), cmp.Or(task.Deadline, task.Period).Microseconds()
@@ -107,8 +107,8 @@ func (e *encoder) simSo() error {
 	// SimSo's RUN rounds, and misses deadlines where periods are no whole milliseconds.
 	scheduler, density := "U_EDF", 0.0
 	for _, task := range e.Tasks {
-		if task.Deadline != 0 || task.Offset != 0 {
-			scheduler = "EDF" // its U-EDF takes neither
+		if task.Deadline != 0 || task.Offset != 0 || len(listedReleases(task)) > 0 {
+			scheduler = "EDF" // its U-EDF takes none of them
 		}
 		density += float64(task.WCET) / float64(cmp.Or(task.Deadline, task.Period))
 	}
@@ -137,8 +137,16 @@ func (e *encoder) simSo() error {
 		if task.Overrun == workloads.Continue {
 			abort = "no"
 		}
-		fmt.Fprintf(&e.text, `    <task id="%d" name=%q task_type="Periodic" WCET=%q period=%q deadline=%q activationDate=%q abort_on_miss=%q instructions="0" mix="0.5" base_cpi="1.0"/>`+"\n",
-			i+1, name, millis(task.WCET), millis(task.Period), millis(cmp.Or(task.Deadline, task.Period)), millis(task.Offset), abort)
+		var dates []string
+		for _, release := range listedReleases(task) {
+			dates = append(dates, millis(release))
+		}
+		releases := `task_type="Periodic"`
+		if dates != nil {
+			releases = fmt.Sprintf(`task_type="Sporadic" list_activation_dates=%q`, strings.Join(dates, ", "))
+		}
+		fmt.Fprintf(&e.text, `    <task id="%d" name=%q %s WCET=%q period=%q deadline=%q activationDate=%q abort_on_miss=%q instructions="0" mix="0.5" base_cpi="1.0"/>`+"\n",
+			i+1, name, releases, millis(task.WCET), millis(task.Period), millis(cmp.Or(task.Deadline, task.Period)), millis(task.Offset), abort)
 	}
 	e.text.WriteString("  </tasks>\n</simulation>\n")
 	return nil

@@ -16,7 +16,7 @@ import (
 
 func needsFormat2(task fnedf.Task) bool {
 	program, _ := task.Work.(workloads.Program)
-	return task.Blocking != 0 || task.After != nil || isNamed(program) || program.Nth != workloads.Ordinals{}
+	return task.Blocking != 0 || task.After != nil || task.CPUs.Len() > 0 || isNamed(program) || program.Nth != workloads.Ordinals{}
 }
 
 // isNamed reports whether a program stands under programs, and not in its task.

@@ -175,6 +175,8 @@ func yamlValue(field key, node *yaml.Node) (written value, err error) {
 		if err == nil && (node.Kind != yaml.SequenceNode || len(written.list) == 0 || written.list[0] == "") {
 			err = errorAt(node.Line, "no shell reads a command, so it must be a list of words: write it like [./control, --fast]")
 		}
+	case field == keyCPUs:
+		written.text, err = yamlCPUs(node)
 	case node.Tag == "!!null":
 	case field == keyReleases:
 		if node.Kind != yaml.SequenceNode || len(node.Content) == 0 {
