@@ -12,16 +12,18 @@ import (
 
 func newDoctorCommand() *cobra.Command {
 	var asJSON bool
+	var priority int
 	cmd := &cobra.Command{
 		Use:   "doctor",
 		Short: "Try what this machine allows, and say how to get the rest",
 		Long: `Doctor tries real-time priority, affinity, eBPF and memory locking, shows the
-settings that bear on timing, measures timer latency, and suggests CPUs to use.
+settings that bear on timing, names the real-time threads that would outrank a
+run, measures timer latency, and suggests CPUs to use.
 It changes nothing, and exits 0 even if the kernel refuses something.`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			found, err := machine.Examine()
+			found, err := machine.Examine(priority)
 			if err != nil {
 				return err
 			}
@@ -32,6 +34,7 @@ It changes nothing, and exits 0 even if the kernel refuses something.`,
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the findings as JSON")
+	registerPriority(cmd, &priority, "judge a run with this highest priority")
 	return cmd
 }
 

@@ -12,12 +12,13 @@ import (
 
 func TestDoctorShowsWhatItsJSONHolds(t *testing.T) {
 	rttest.Lock(t)
-	found := decode[machine.Examination](t, succeed(t, "doctor", "--json"))
-	shown := succeed(t, "doctor").stdout
+	found := decode[machine.Examination](t, succeed(t, "doctor", "--json", "--priority", "30"))
+	shown := succeed(t, "doctor", "--priority", "30").stdout
 	require.NotEmpty(t, found.Checks)
 	for _, check := range found.Checks {
 		assert.Regexp(t, `(?m)^`+check.Name+` +`+string(check.Status)+` +\S`, shown)
 		assert.Contains(t, shown, check.Remedy)
 	}
+	assert.Regexp(t, `priorities\s+28\s+to\s+30`, shown)
 	assert.Contains(t, shown, "--cpus "+found.SuggestedCPUs)
 }

@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -18,7 +19,8 @@ import (
 
 // Examine tries what a run needs, on throwaway threads, and reads the settings
 // that bear on timing. It changes nothing. A refusal is a finding, not an error.
-func Examine() (*Examination, error) {
+// wanted is the highest priority of the run in question, or 0 for the default.
+func Examine(wanted int) (*Examination, error) {
 	if err := Supported(); err != nil {
 		return nil, err
 	}
@@ -47,9 +49,11 @@ func Examine() (*Examination, error) {
 	// The timer is measured as a run would find it.
 	release, idleErr := HoldShallowIdle()
 	defer release()
-	priority, priorityErr := affinity.RealTimePriority(LeastPriority, TopPriority)
+	top := cmp.Or(wanted, TopPriority)
+	priority, priorityErr := affinity.RealTimePriority(cmp.Or(wanted, LeastPriority), top)
 	found.Checks = []Check{
-		priorityCheck(priority, priorityErr),
+		priorityCheck(priority, top, priorityErr),
+		outrankingCheck(cmp.Or(priority, top), usable),
 		tryAffinity(usable, described.OnlineCPUs),
 		tryTracer(),
 		tryMemoryLock(),
@@ -84,7 +88,7 @@ func Grant() string {
 	return "use sudo, or: sudo setcap cap_sys_nice,cap_bpf,cap_perfmon,cap_ipc_lock+ep " + path
 }
 
-func priorityCheck(priority int, err error) Check {
+func priorityCheck(priority, wanted int, err error) Check {
 	check := Check{Name: "realtime", Status: Refused}
 	switch {
 	case err == nil:
@@ -92,7 +96,7 @@ func priorityCheck(priority int, err error) Check {
 	case errors.Is(err, affinity.ErrNoRuntime):
 		check.Remedy = "give the cgroup some cpu.rt_runtime_us (Docker: --cpu-rt-runtime), or run in the root cgroup"
 	case errors.Is(err, affinity.ErrLowLimit):
-		check.Remedy = fmt.Sprintf("raise rtprio to %d in /etc/security/limits.conf, and log in again", TopPriority)
+		check.Remedy = fmt.Sprintf("raise rtprio to %d in /etc/security/limits.conf, and log in again", wanted)
 	case errors.Is(err, affinity.ErrNoCapability):
 		check.Remedy = Grant()
 	}

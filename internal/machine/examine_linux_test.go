@@ -15,7 +15,7 @@ func TestExamineFindsWhatIsGranted(t *testing.T) {
 	rttest.Privileged(t, 1)
 	before, err := affinity.Get(0)
 	require.NoError(t, err)
-	found, err := Examine()
+	found, err := Examine(0)
 	require.NoError(t, err)
 
 	statuses := map[string]Status{}
@@ -38,7 +38,7 @@ func TestEachRefusalHasItsRemedy(t *testing.T) {
 	for cause, remedy := range map[error]string{
 		affinity.ErrNoCapability: Grant(), affinity.ErrLowLimit: "rtprio", affinity.ErrNoRuntime: "cpu.rt_runtime_us",
 	} {
-		check := priorityCheck(0, fmt.Errorf("wrapped: %w", cause))
+		check := priorityCheck(0, TopPriority, fmt.Errorf("wrapped: %w", cause))
 		assert.Equal(t, Refused, check.Status)
 		assert.Contains(t, check.Remedy, remedy)
 	}

@@ -8,6 +8,6 @@ import (
 )
 
 // Examine needs Linux.
-func Examine() (*Examination, error) {
+func Examine(int) (*Examination, error) {
 	return nil, fmt.Errorf("real runs need Linux, and this is %s: simulate, compare, convert and report work here", runtime.GOOS)
 }
