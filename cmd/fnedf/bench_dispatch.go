@@ -53,6 +53,7 @@ machine, and takes about five minutes. The parts:
 	flags.Var(parsed("list", &c.experiment.CPUs, affinity.Parse), "cpus", "the worker CPUs (default: 0-1)")
 	flags.Var(positiveDuration(&c.experiment.Duration), "duration", "the length of each run (default: 2s)")
 	flags.Var(positiveCount(&c.experiment.Rounds), "rounds", "the rounds of lateness and programs (default: 3)")
+	registerPriority(cmd, &c.experiment.Priority, "the highest real-time priority to use")
 	flags.Var(parsed("list", &c.parts, parseParts), "only", "the parts to run, with commas (default: all)")
 	flags.BoolVar(&c.noSweep, "no-sweep", false, "leave out the long parts, sweep and bursts")
 	flags.BoolVar(&c.json, "json", false, "print the results as JSON")

@@ -14,6 +14,7 @@ import (
 type Experiment struct {
 	CPUs     affinity.Set
 	Duration time.Duration // of each run
+	Priority int           // the highest of each run; 0 is the default
 	// Rounds interleave the contenders for lateness and programs, so that a noisy second hits none alone.
 	Rounds   int
 	Progress func(step string)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/planner"
 )
 
@@ -59,7 +60,7 @@ func (e *trials) graphs(ctx context.Context) error {
 			result, err := e.run(ctx, tasks, fnedf.RunOptions{Policy: policy, Load: 1})
 			switch {
 			case errors.Is(err, planner.ErrInadmissible):
-				point.Refusal = err.Error()
+				point.Refusal = option.CommandText(err)
 			case err != nil:
 				return err
 			default:

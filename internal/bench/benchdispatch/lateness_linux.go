@@ -15,6 +15,7 @@ import (
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/measure/stats"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/report"
 )
 
@@ -74,7 +75,7 @@ func (e *trials) lateness(ctx context.Context) error {
 
 func summarize(name string, found []*report.Distribution, err error) Lateness {
 	if err != nil {
-		return Lateness{Name: name, Error: err.Error()}
+		return Lateness{Name: name, Error: option.CommandText(err)}
 	}
 	var p50s, p99s, maxima []time.Duration
 	for _, d := range found {

@@ -19,6 +19,7 @@ import (
 
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/workloads"
@@ -77,7 +78,7 @@ func (e *trials) timePrograms(ctx context.Context, s scheduler) ([]ProgramTask, 
 
 func poolRounds(name string, found [][]ProgramTask, err error) Programs {
 	if err != nil {
-		return Programs{Name: name, Error: err.Error()}
+		return Programs{Name: name, Error: option.CommandText(err)}
 	}
 	pooled := Programs{Name: name}
 	for i, first := range found[0] {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/machine"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
@@ -46,6 +47,7 @@ func (e Experiment) Run(ctx context.Context, parts []Part) (*Results, error) {
 
 func (e *trials) run(ctx context.Context, tasks []fnedf.Task, options fnedf.RunOptions) (*report.Report, error) {
 	options.CPUs, options.Duration, options.Exclusive = e.CPUs, max(options.Duration, e.Duration), true
+	options.Priority = e.Priority
 	result, err := fnedf.Run(ctx, tasks, options)
 	switch {
 	case err != nil:
@@ -103,7 +105,7 @@ func (e *trials) misses(ctx context.Context, tasks []fnedf.Task, options fnedf.R
 		return Misses{Jobs: result.Measured.Jobs, Misses: &result.Measured.Misses}, nil
 	}
 	if ctx.Err() == nil && (options.Policy == fnedf.SchedDeadline || errors.Is(err, planner.ErrInadmissible)) {
-		return Misses{Refusal: err.Error()}, nil
+		return Misses{Refusal: option.CommandText(err)}, nil
 	}
 	return Misses{}, err
 }
