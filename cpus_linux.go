@@ -3,7 +3,6 @@ package fnedf
 import (
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/machine"
-	"github.com/fnedf/fnedf/planner"
 )
 
 // chooseCPUs checks the CPUs that the options name, and picks the rest. Other runs
@@ -16,12 +15,19 @@ func chooseCPUs(r *request, options RunOptions) (choice machine.Choice, release 
 		choice.Workers, err = affinity.Usable()
 		return choice, func() {}, err
 	}
-	if options.CPUs.Len() == 0 {
-		// If the machine has too few, admission says what would fit.
-		wanted.Count, err = planner.FewestCPUs(r.timings, r.config)
-		if err != nil {
-			return choice, nil, err
-		}
+	if options.CPUs.Len() > 0 {
+		return machine.Choose(wanted)
+	}
+	for _, task := range r.tasks {
+		wanted.Ties = append(wanted.Ties, task.CPUs)
+	}
+	// Only the tied CPUs need numbers to be counted. If the machine has too few, admission says what would fit.
+	r, err = r.on(r.tiedCPUs())
+	if err == nil {
+		wanted.Count, err = r.fewestCPUs()
+	}
+	if err != nil {
+		return choice, nil, err
 	}
 	return machine.Choose(wanted)
 }

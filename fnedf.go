@@ -51,7 +51,7 @@ func timings(tasks []Task) []planner.Task {
 	for i, t := range tasks {
 		out[i] = planner.Task{
 			Name: t.Name, WCET: t.WCET, Period: t.Period, Deadline: t.Deadline, Offset: t.Offset,
-			Blocking: t.Blocking, Sporadic: t.Sporadic, After: t.After,
+			Blocking: t.Blocking, Sporadic: t.Sporadic, After: t.After, CPUs: t.CPUs,
 		}
 	}
 	return out

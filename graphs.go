@@ -19,8 +19,8 @@ import (
 type Chain = report.Chain
 
 // checkEdges refuses the edges that the planner takes, but the kinds of the tasks or the kernel's policy cannot keep.
-func (r *request) checkEdges(tasks []Task) error {
-	after := precedence.Of(r.admitted)
+func (r *request) checkEdges() error {
+	tasks, after := r.tasks, precedence.Of(r.admitted)
 	for i, predecessors := range after {
 		for _, before := range predecessors {
 			if fault := r.edgeFault(tasks[before], tasks[i], len(after[before]) == 0); fault != nil {

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/dispatcher"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/planner"
@@ -30,10 +31,10 @@ func TestAWokenStageNeedsNoReserveAndFollowsItsTimersPhase(t *testing.T) {
 
 	request, err := resolveRun(tasks, planner.Config{})
 	require.NoError(t, err)
-	schedule, err := request.admit(1)
+	schedule, err := request.admit(affinity.Of(0))
 	require.NoError(t, err)
-	config := dispatcher.Config{Tasks: []dispatcher.Task{{Admitted: schedule.tasks[0]}, {Admitted: schedule.tasks[1]}}}
-	request.armSelfTimed(&config, &schedule)
+	var config dispatcher.Config
+	schedule.arm(&config)
 	want := planner.Task{Name: "event", WCET: 2 * time.Millisecond, Period: 10 * time.Millisecond, Deadline: 4 * time.Millisecond, After: tasks[1].After}
 	assert.Equal(t, want, config.Tasks[1].Task)
 	assert.Equal(t, want, config.Tasks[1].Own.Task)

@@ -32,7 +32,7 @@ func mayBlock(tasks []Task) bool {
 // affordsAmple reports whether ampleOverhead may replace the least allowance, and
 // costs little on so many CPUs.
 func (r *request) affordsAmple(cpus int) bool {
-	if !r.mayRaise {
+	if !r.mayRaise || r.anyStanding() {
 		return false
 	}
 	var least, ample float64 // each CPU's load

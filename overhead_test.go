@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/workloads"
 )
@@ -29,7 +30,7 @@ func TestTheAllowanceGrowsOnlyWhereThereIsRoom(t *testing.T) {
 	} {
 		request, err := resolveRun(slices.Repeat([]Task{{WCET: test.wcet, Period: test.period, Work: test.work}}, 3), planner.Config{Tick: test.tick, Limit: test.limit})
 		require.NoError(t, err, name)
-		schedule, err := request.admit(2)
+		schedule, err := request.admit(affinity.Of(0, 1))
 		require.NoError(t, err, name)
 		assert.Equal(t, test.want, schedule.config.Overhead, name)
 	}

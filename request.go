@@ -2,13 +2,15 @@ package fnedf
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/dispatcher"
-	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/machine"
+	"github.com/fnedf/fnedf/internal/priorities"
 	"github.com/fnedf/fnedf/internal/rtlimit"
 	"github.com/fnedf/fnedf/planner"
-	"github.com/fnedf/fnedf/report"
 )
 
 const (
@@ -19,33 +21,60 @@ const (
 // A request is valid tasks and the options that say how to plan them, with the
 // defaults filled in. It knows nothing of the machine.
 type request struct {
-	timings []planner.Task
-	// config lacks its CPUs and, under one of the kernel's policies, its Policy.
+	tasks   []Task
+	timings []planner.Task // an event task's are those of its reserve, once it has one
+	// config lacks its CPUs. Its Policy is the planner's, and so none under one of the kernel's.
 	config   planner.Config
 	kernel   dispatcher.KernelPolicy
 	admitted []planner.Admitted // under config, whether or not they fit anywhere
 	// mayRaise says that config.Overhead is only the least of the defaults.
 	mayRaise  bool
 	selfTimed []selfTimed
+
+	// These are for Auto.
+	auto     bool
+	priority int     // the highest to use
+	load     float64 // of a synthetic job that names none
+	share    priorities.Share
 }
 
 // resolve refuses bad tasks and options. Zeros in config mean zero.
 func resolve(tasks []Task, config planner.Config) (r *request, err error) {
-	r = &request{timings: timings(tasks), config: config}
+	r = &request{tasks: tasks, timings: timings(tasks), config: config, auto: config.Policy == Auto, priority: machine.TopPriority}
 	if ofKernel(config.Policy) {
 		if err := checkPeriodic(tasks, config.Policy); err != nil {
 			return r, err
 		}
 		r.kernel, r.config.Policy = dispatcher.KernelPolicy(config.Policy), ""
 	}
-	r.admitted, err = planner.Admit(r.timings, r.config)
+	if r.auto {
+		r.config.Policy = flowPolicy(r.timings)
+	}
+	r.admitted, err = r.validate(r.timings)
 	if err != nil {
 		return r, err
 	}
-	if err := r.checkEdges(tasks); err != nil {
+	if err := cmp.Or(r.checkEdges(), r.findSelfTimed()); err != nil || r.auto { // that needs reserves only for the tasks that it plans
 		return r, err
 	}
-	return r, r.resolveSelfTimed(tasks)
+	return r, r.holdReserves()
+}
+
+// validate admits tasks without asking whether they fit anywhere.
+func (r *request) validate(timings []planner.Task) ([]planner.Admitted, error) {
+	if !r.auto && r.kernel == "" {
+		return planner.Admit(timings, r.config)
+	}
+	// What a plan could not do with ties is no fault of tasks that may get none.
+	untied := slices.Clone(timings)
+	for i := range untied {
+		untied[i].CPUs = affinity.Set{}
+	}
+	admitted, err := planner.Admit(untied, r.config)
+	for i := range admitted {
+		admitted[i].CPUs = timings[i].CPUs
+	}
+	return admitted, err
 }
 
 // resolveRun is resolve with a real-time run's defaults for the zeros in config.
@@ -70,56 +99,14 @@ func planLimit(runtime, period time.Duration) planner.Limit {
 	return planner.Limit(rtlimit.Limit{Runtime: runtime, Period: period}.ForPlan())
 }
 
-// A schedule is a request that is admitted on a number of CPUs.
-type schedule struct {
-	plan   *planner.Planner // nil under the kernel's policies
-	tasks  []planner.Admitted
-	config planner.Config // as the report gives it
-}
-
-// admit plans the request on the CPUs, with the ample allowance if that is cheap and fits.
-func (r *request) admit(cpus int) (schedule, error) {
-	config := r.config
-	config.CPUs = cpus
-	if r.affordsAmple(cpus) {
-		ample := config
-		ample.Overhead = ampleOverhead
-		if planned, err := r.fit(ample); err == nil {
-			return planned, nil
-		}
+// fewestCPUs returns the fewest that admit the request.
+func (r *request) fewestCPUs() (int, error) {
+	if r.auto {
+		return r.fewestShared()
 	}
-	if r.kernel != "" { // whether the set fits is for the kernel to say
-		return r.leaveToKernel(r.admitted, config), nil
+	cpus, err := planner.FewestCPUs(r.timings, r.config)
+	if r.kernel != "" && err != nil && r.tiedCPUs().Len() > 0 { // whether ties fit is for the kernel to show
+		return r.tiedCPUs().Len(), nil
 	}
-	return r.fit(config)
-}
-
-// fit refuses a request that does not fit under the config.
-func (r *request) fit(config planner.Config) (schedule, error) {
-	if r.kernel != "" {
-		tasks, err := planner.Admit(r.timings, config)
-		return r.leaveToKernel(tasks, config), err
-	}
-	plan, err := planner.New(r.timings, config)
-	if err != nil {
-		return schedule{}, r.explain(err)
-	}
-	return schedule{plan: plan, tasks: plan.Tasks(), config: plan.Config()}, nil
-}
-
-func (r *request) leaveToKernel(tasks []planner.Admitted, config planner.Config) schedule {
-	return schedule{tasks: tasks, config: planner.Config{CPUs: config.CPUs, Policy: planner.Policy(r.kernel), Overhead: config.Overhead}}
-}
-
-// nameKinds gives each of a report's tasks its kind.
-func nameKinds(tasks []Task, result *report.Report) {
-	for i, task := range tasks {
-		result.Tasks[i].Kind = string(kind.Of(task.Work).Name)
-	}
-}
-
-// describe puts the settings into a report.
-func (s schedule) describe(result *report.Report) {
-	result.Policy, result.Layout, result.Tick, result.Overhead = s.config.Policy, s.config.Layout, s.config.Tick, s.config.Overhead
-	result.Margin = s.config.Margin
+	return cpus, err
 }

@@ -1,6 +1,7 @@
 package fnedf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/fnedf/fnedf/dispatcher"
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/machine"
+	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
@@ -33,9 +35,10 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	if err != nil {
 		return nil, err
 	}
-	if err := request.checkChains(options.Chains); err != nil {
+	if err := cmp.Or(request.checkChains(options.Chains), checkPriority(options.Priority)); err != nil {
 		return nil, err
 	}
+	request.load = options.Load
 	if err := machine.Supported(); err != nil {
 		return nil, err
 	}
@@ -44,7 +47,7 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 		Duration: options.Duration, Load: options.Load, Seed: options.Seed, Chains: options.Chains,
 		NoTrace: options.NoTrace, Exclusive: options.Exclusive, AdoptAny: options.AdoptAny, Output: options.Output, Observer: options.Observer,
 	}
-	notes, err := claimPriority(&config, request)
+	notes, err := claimPriority(&config, request, options.Priority)
 	if err != nil {
 		return nil, err
 	}
@@ -54,17 +57,11 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	}
 	defer release()
 	config.CPUs, config.PlannerCPU, notes = choice.Workers, choice.Planner, append(notes, choice.Notes...)
-	schedule, err := request.admit(config.CPUs.Len())
+	schedule, err := request.admit(config.CPUs)
 	if err != nil {
 		return nil, err
 	}
-	if schedule.plan != nil {
-		config.Plan = schedule.plan
-	}
-	for i, task := range tasks {
-		config.Tasks = append(config.Tasks, dispatcher.Task{Admitted: schedule.tasks[i], Work: task.Work, Overrun: task.Overrun})
-	}
-	request.armSelfTimed(&config, &schedule)
+	schedule.arm(&config)
 	shallow := false
 	if !options.DeepIdle {
 		letSleep, err := machine.HoldShallowIdle()
@@ -74,8 +71,6 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	complete := func(result *report.Report) *report.Report {
 		result.Machine.ShallowIdle = shallow
 		schedule.describe(result)
-		nameKinds(tasks, result)
-		request.describeSelfTimed(result)
 		result.Notes = slices.Concat(notes, unreserved(tasks, options.Policy), result.Notes)
 		return result
 	}
@@ -93,12 +88,19 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 	return result, err
 }
 
+func checkPriority(priority int) error {
+	if priority != 0 && (priority < machine.LeastPriority || priority > machine.MostPriority) {
+		return option.Errorf("%w: %s must be from %d to %d, not %d", planner.ErrInvalid, option.Priority, machine.LeastPriority, machine.MostPriority, priority)
+	}
+	return nil
+}
+
 // claimPriority finds the priority to run at, and the limit that comes with it.
-func claimPriority(config *dispatcher.Config, request *request) (notes []string, err error) {
+func claimPriority(config *dispatcher.Config, request *request, wanted int) (notes []string, err error) {
 	if config.Kernel == dispatcher.SchedOther || config.Kernel == dispatcher.AsIs {
 		return nil, nil
 	}
-	config.Priority, err = affinity.RealTimePriority(machine.LeastPriority, machine.TopPriority)
+	config.Priority, err = affinity.RealTimePriority(machine.LeastPriority, cmp.Or(wanted, machine.TopPriority))
 	if err != nil {
 		advice := "To grant it, " + machine.Grant()
 		if errors.Is(err, affinity.ErrNoRuntime) {
@@ -109,9 +111,13 @@ func claimPriority(config *dispatcher.Config, request *request) (notes []string,
 		}
 		return []string{fmt.Sprintf("This run is not real-time: %v. %s", err, advice)}, nil
 	}
+	if config.Priority < wanted {
+		notes = append(notes, fmt.Sprintf("The highest priority was %d and not %d, since RLIMIT_RTPRIO allows no more: raise that limit, or use sudo.", config.Priority, wanted))
+	}
+	request.priority = config.Priority
 	limit, err := affinity.RealTimeLimit()
 	request.config.Limit = planLimit(limit.Runtime, limit.Period)
-	return nil, err
+	return notes, err
 }
 
 // unreserved tells what became of capped programs under priorities.

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -97,9 +98,10 @@ func TestAPhaseBetweenTicksKeepsTheJobWithinItsRealTime(t *testing.T) {
 	for tick, want := range map[time.Duration][2]time.Duration{0: {2_345_000, 10 * ms}, ms: {3 * ms, 9 * ms}} {
 		request, err := resolveRun([]Task{waking(workloads.OnTimer, ms, 0, 10*ms)}, planner.Config{Tick: tick})
 		require.NoError(t, err)
-		schedule, err := request.admit(1)
+		schedule, err := request.admit(affinity.Of(0))
 		require.NoError(t, err)
-		require.NoError(t, request.replan(&schedule, []time.Duration{2_345_678}))
+		_, _, err = schedule.replan([]time.Duration{2_345_678})
+		require.NoError(t, err)
 		require.Equal(t, want, [2]time.Duration{schedule.tasks[0].Offset, schedule.tasks[0].Deadline})
 	}
 }

@@ -6,9 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnedf/fnedf/dispatcher"
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/reaction"
 	"github.com/fnedf/fnedf/internal/measure/tally"
+	"github.com/fnedf/fnedf/internal/numbering"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/periods"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
@@ -67,12 +69,15 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 		return nil, err
 	}
 	if options.CPUs == 0 {
-		options.CPUs, err = planner.FewestCPUs(request.timings, request.config)
+		options.CPUs, err = request.fewestCPUs()
 		if err != nil {
 			return nil, err
 		}
 	}
-	schedule, err := request.admit(options.CPUs)
+	if options.CPUs < 0 || options.CPUs > maxCPUs {
+		return nil, fmt.Errorf("%w: the number of CPUs must be from 1 to %d, not %d", planner.ErrInvalid, maxCPUs, options.CPUs)
+	}
+	schedule, err := request.admit(numbering.First(options.CPUs))
 	if err != nil {
 		return nil, err
 	}
@@ -81,11 +86,12 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 		Format: report.Format, AsRun: options.AsRun, CPUs: make([]int, options.CPUs), Horizon: options.Horizon, Tasks: tally.Tasks(admitted),
 		Chains: options.Chains,
 	}
-	schedule.describe(result)
-	nameKinds(tasks, result)
 	for i, task := range tasks {
 		if kind.Of(task.Work).Program {
 			result.Tasks[i].Workload = task.Work.String()
+		}
+		if schedule.request.stands(i) {
+			result.Tasks[i].Standing = schedule.request.share.Standing[i]
 		}
 	}
 	for cpu := range result.CPUs {
@@ -107,7 +113,7 @@ func Simulate(ctx context.Context, tasks []Task, options SimulateOptions) (*repo
 		return nil, err
 	}
 	result.Simulated, result.Planner = count.Finish(result.Horizon)
-	request.describeSelfTimed(result)
+	schedule.describe(result)
 	reaction.Withhold(result)
 	return result, nil
 }
@@ -129,7 +135,7 @@ func (o SimulateOptions) resolve(tasks []Task) (*request, error) {
 }
 
 // unfold feeds the plan's windows to the tally, up to the horizon.
-func (o SimulateOptions) unfold(ctx context.Context, plan *planner.Planner, count *tally.Tally, horizon time.Duration) error {
+func (o SimulateOptions) unfold(ctx context.Context, plan dispatcher.Plan, count *tally.Tally, horizon time.Duration) error {
 	ticker := time.NewTicker(simulationProgress)
 	defer ticker.Stop()
 	for now := time.Duration(0); now < horizon; {

@@ -45,7 +45,7 @@ const (
 	Timed Dispatch = "timed"
 )
 
-// Task is an admitted task and what its jobs do.
+// Task is an admitted task and what its jobs do. Its CPUs count among Config.CPUs, from 0, as a plan's do.
 type Task struct {
 	planner.Admitted
 	Work    workloads.Workload // default: a synthetic job that spins
@@ -53,6 +53,9 @@ type Task struct {
 	// Own holds the times by which the jobs of a program that wakes itself are
 	// judged, if it is planned with others. An event task is planned as its reserve.
 	Own planner.Admitted
+	// Standing gives the task a priority to keep, on a CPU in the plan's numbering. The plan's slices for it are then
+	// only the report's simulated side, and the plan can give that CPU to no task without one.
+	Standing *report.Standing
 }
 
 // Config describes a run. Tasks, CPUs and one of Plan and Kernel must be set.

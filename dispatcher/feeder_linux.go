@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/measure/tally"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
@@ -27,14 +28,16 @@ const (
 
 // feeder keeps the dispatchers supplied with the plan's pieces, and the tally with its windows.
 type feeder struct {
-	config  *Config
-	engine  *engine.Engine
-	way     *planned.Way
-	limit   elastic.Limit
-	draft   *elastic.Draft
-	priming time.Duration   // how long planning the start of the run took
-	unsent  []time.Duration // the starts of windows with a piece yet to hand over
-	tally   *tally.Tally    // the reader's
+	config     *Config
+	engine     *engine.Engine
+	way        *planned.Way
+	limit      elastic.Limit
+	lanes      []int // the CPU of each, in the plan's numbering
+	draft      *elastic.Draft
+	dispatched []planner.Slice // room for a window's
+	priming    time.Duration   // how long planning the start of the run took
+	unsent     []time.Duration // the starts of windows with a piece yet to hand over
+	tally      *tally.Tally    // the reader's
 
 	mu        sync.Mutex
 	windows   []planner.Window // for the tally, once their time has passed
@@ -47,7 +50,7 @@ type feeder struct {
 // It hands nothing over, since the plan may yet be replaced.
 func (f *feeder) prime(ctx context.Context) error {
 	const patience = 2 * time.Second // for costs that come only once
-	f.draft = elastic.NewDraft(f.config.admitted(), f.config.CPUs.Len(), f.limit, f.config.Dispatch == Timed)
+	f.draft = elastic.NewDraft(f.config.admitted(), len(f.lanes), f.limit, f.config.Dispatch == Timed)
 	f.unsent, f.windows = nil, nil
 	began, used := detached.Now(), detached.OwnClock.Read()
 	for f.short(lead, f.config.horizon()) && ctx.Err() == nil {
@@ -109,17 +112,41 @@ func (f *feeder) short(target, horizon time.Duration) bool {
 func (f *feeder) planWindow() error {
 	window, err := f.config.Plan.Next()
 	if err == nil {
-		err = f.draft.Add(window)
+		err = f.draftWindow(window)
 	}
 	if err != nil {
 		return fmt.Errorf("plan from %v: %w", f.draft.Planned(), err)
 	}
-	f.unsent = append(f.unsent, window.Start)
+	if len(f.lanes) > 0 { // otherwise nobody waits for it
+		f.unsent = append(f.unsent, window.Start)
+	}
 	window.Slices, window.Networks = slices.Clone(window.Slices), nil
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.windows = append(f.windows, window)
 	return nil
+}
+
+// draftWindow gives the draft the slices that are to be dispatched, with their lanes for CPUs.
+func (f *feeder) draftWindow(window planner.Window) error {
+	f.dispatched = f.dispatched[:0]
+	for _, s := range window.Slices {
+		if s.Task < 0 || s.Task >= len(f.config.Tasks) {
+			return fmt.Errorf("%w: slice %+v is no task's", planner.ErrInvalid, s)
+		}
+		task := &f.config.Tasks[s.Task]
+		lane, isLane := slices.BinarySearch(f.lanes, s.CPU)
+		switch {
+		case task.Standing != nil && task.Standing.CPU == s.CPU:
+		case task.Standing != nil || !isLane || task.CPUs != affinity.Set{} && !task.CPUs.Has(s.CPU):
+			return fmt.Errorf("%w: slice %+v lies on a CPU that its task may not use", planner.ErrInvalid, s)
+		default:
+			s.CPU = lane
+			f.dispatched = append(f.dispatched, s)
+		}
+	}
+	window.Slices = f.dispatched
+	return f.draft.Add(window)
 }
 
 func (f *feeder) send(horizon, now time.Duration) {

@@ -24,16 +24,17 @@ func (r *run) openLedger() {
 	state := func(task int) report.TaskState { return r.tasks[task].Life.Condition().State }
 	config := ledger.Config{
 		Epoch: r.epoch, Horizon: r.engine.Horizon(), Traced: r.tracer != nil, Planned: r.Plan != nil, Observer: r.Observer,
-		Chains:   r.Chains,
-		Finished: func(task int) bool { return state(task) == report.Finished },
-		Ending:   func(task int) bool { return r.tasks[task].Body.Failed() && state(task) == report.Running },
+		Chains:    r.Chains,
+		Finished:  func(task int) bool { return state(task) == report.Finished },
+		Ending:    func(task int) bool { return r.tasks[task].Body.Failed() && state(task) == report.Running },
+		Simulated: func(task int) int64 { return r.feeder.tally.Preemptions(task) },
 		PlanMisses: func() bool {
 			_, misses := r.feeder.tally.Settled()
 			return misses > 0
 		},
 	}
 	for i, t := range r.tasks {
-		entry := ledger.Task{Admitted: t.Admitted, Kind: t.Traits, CarryOn: r.Tasks[i].Overrun == workloads.Continue}
+		entry := ledger.Task{Admitted: t.Admitted, Kind: t.Traits, Standing: t.Standing != nil, CarryOn: r.Tasks[i].Overrun == workloads.Continue}
 		if !t.Traits.Blocks {
 			entry.Mark = t.Thread.First
 		}

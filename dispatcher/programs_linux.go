@@ -83,13 +83,16 @@ func (r *run) processOf(task int, work workloads.Program) (*process, error) {
 // threads gets the one that it had when it was profiled. Under a plan all of one task's threads share a
 // CPU: sized for two, one would spin waiting for another that it keeps from running.
 func (r *run) startingCPUs(task int, work workloads.Program) affinity.Set {
+	allowed := r.allowed(r.Tasks[task], r.lanes)
 	switch {
 	case work.Name != "" || r.Kernel == AsIs:
 		return r.inherited
-	case r.Plan == nil || work.Thread != "":
+	case work.Thread != "":
 		return r.CPUs
+	case r.Plan == nil:
+		return allowed
 	}
-	return affinity.Of(r.CPUs.CPUs()[task%r.CPUs.Len()])
+	return affinity.Of(allowed.CPUs()[task%allowed.Len()])
 }
 
 // restore gives a program's threads the run's settings again, once they have been given any.
@@ -98,7 +101,7 @@ func (r *run) restore(p *process) error {
 		return nil
 	}
 	for _, t := range p.tasks {
-		if err := r.way.Restore(t.Task); err != nil {
+		if err := t.way.Restore(t.Task); err != nil {
 			return r.about(int(t.Index), err)
 		}
 	}
@@ -141,7 +144,7 @@ func (r *run) enlist(context.Context) error {
 	}
 	r.enlisted.Store(true)
 	for i, t := range r.tasks {
-		if err := r.way.Enlist(t.Task); err != nil {
+		if err := t.way.Enlist(t.Task); err != nil {
 			return r.about(i, err)
 		}
 	}

@@ -111,6 +111,7 @@ func (r *run) describeTask(t *task, figures *report.MeasuredTask, horizon time.D
 	figures.Failure = cmp.Or(t.failure, condition.Failure)
 	figures.State = r.state(int(t.Index))
 	figures.Failures = t.failures
+	figures.Lowered = r.standing.Lowered(t.Task)
 	if t.failure != "" {
 		figures.State = report.Failed
 		figures.Failures++

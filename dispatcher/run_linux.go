@@ -21,6 +21,7 @@ import (
 	"github.com/fnedf/fnedf/internal/measure/watch"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/guardian"
+	"github.com/fnedf/fnedf/internal/realtime/standing"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
@@ -29,8 +30,9 @@ import (
 // endless is the horizon of a run without a duration. It leaves room to add an epoch.
 const endless = turn.Never / 2
 
-// way is what a run asks of a plan's dispatchers, or of the kernel's policy.
+// way is what a run asks of a plan's dispatchers, or of the kernel.
 type way interface {
+	engine.Way
 	Open() error
 	Enlist(t *engine.Task) error
 	Restore(t *engine.Task) error
@@ -49,8 +51,9 @@ type run struct {
 	waits     *tracer.Waits      // nil too without a program that wakes itself
 	guardian  *guardian.Guardian // nil without programs
 	engine    *engine.Engine
-	way       way
-	feeder    *feeder // nil without a plan
+	lanes     affinity.Set  // the CPUs that have no task with a proved priority
+	standing  *standing.Way // for the tasks that take no turns
+	feeder    *feeder       // nil without a plan
 	processes []*process
 	enlisted  atomic.Bool // the tasks have been given their settings
 	tasks     []*task
@@ -68,6 +71,7 @@ type run struct {
 // task is what the run's ordinary threads know about one.
 type task struct {
 	*engine.Task
+	way        way
 	process    *process      // if it is a program's
 	watch      *watch.Watch  // if it wakes itself
 	usedBefore time.Duration // by its program, in start-up

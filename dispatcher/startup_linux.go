@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -17,14 +18,15 @@ import (
 	"github.com/fnedf/fnedf/internal/measure/tally"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/measure/watch"
+	"github.com/fnedf/fnedf/internal/numbering"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/precedence"
-	"github.com/fnedf/fnedf/internal/realtime/baseline"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/guardian"
 	"github.com/fnedf/fnedf/internal/realtime/planned"
+	"github.com/fnedf/fnedf/internal/realtime/standing"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -39,7 +41,7 @@ const (
 	runUp, runUpPerTask = 30 * time.Millisecond, 50 * time.Microsecond
 )
 
-var policies = map[KernelPolicy]baseline.Policy{SchedDeadline: baseline.Deadline, SchedFIFO: baseline.FIFO, SchedOther: baseline.Other, AsIs: baseline.Other}
+var policies = map[KernelPolicy]standing.Policy{SchedDeadline: standing.Deadline, SchedFIFO: standing.FIFO, SchedOther: standing.Other, AsIs: standing.Other}
 
 func (r *run) describeMachine(context.Context) error {
 	limit, err := affinity.RealTimeLimit()
@@ -91,6 +93,9 @@ func (r *run) openTracer(context.Context) (err error) {
 		if r.hasPrograms() {
 			r.note("Without eBPF, a program's CPU time may leave out its child processes, and its new threads have ordinary priority for up to 100 ms.")
 		}
+		if slices.ContainsFunc(r.Tasks, func(t Task) bool { return t.Standing != nil && kind.Of(t.Work).WakesItself() }) {
+			r.note("Without eBPF, the guard lets a timer or event task have one budget more than was proved, and cannot hold a named thread to any.")
+		}
 		return nil
 	}
 	r.cleanups = append(r.cleanups, func() { _ = r.tracer.Close() }) // closing descriptors loses nothing
@@ -106,23 +111,26 @@ func (r *run) openTracer(context.Context) (err error) {
 	return nil
 }
 
-// openEngine chooses the way to run.
+// openEngine opens the ways to run.
 func (r *run) openEngine(context.Context) error {
 	r.engine = engine.New(engine.Config{Kernel: engine.Linux(), CPUs: r.CPUs, Priority: r.Priority, Tracer: r.tracer})
 	r.shutDown = sync.OnceFunc(r.endTasks)
 	r.cleanups = append(r.cleanups, r.shutDown)
+	r.lanes = r.plannedCPUs()
+	r.standing = standing.New(r.engine, policies[r.Kernel])
 	if r.Plan == nil {
-		r.way = baseline.New(r.engine, policies[r.Kernel], len(r.Tasks))
 		return nil
 	}
 	var limit elastic.Limit
 	if m := r.result.Machine; r.Priority > 0 {
 		limit = elastic.NewLimit(m.RealTimeRuntime, m.RealTimePeriod)
 	}
-	r.feeder = &feeder{config: &r.Config, engine: r.engine, way: planned.New(r.engine, limit, r.EarlyWake), limit: limit}
-	r.way = r.feeder.way
-	r.result.Dispatch = string(r.Dispatch)
-	r.result.Machine.EarlyWake = r.EarlyWake
+	r.feeder = &feeder{config: &r.Config, engine: r.engine, way: planned.New(r.engine, r.lanes, limit, r.EarlyWake), limit: limit}
+	r.feeder.lanes = numbering.Inward(r.lanes, r.CPUs).CPUs()
+	if r.lanes.Len() > 0 {
+		r.result.Dispatch = string(r.Dispatch)
+		r.result.Machine.EarlyWake = r.EarlyWake
+	}
 	return nil
 }
 
@@ -142,12 +150,19 @@ func (r *run) addTasks(ctx context.Context) error {
 			return err
 		}
 	}
-	return r.way.Open()
+	if err := r.standing.Open(); err != nil || r.feeder == nil {
+		return err
+	}
+	return r.feeder.way.Open()
 }
 
 func (r *run) addTask(i int) (err error) {
-	given, t := r.Tasks[i], new(task)
+	given, t := r.Tasks[i], &task{way: r.standing}
+	if r.feeder != nil && given.Standing == nil {
+		t.way = r.feeder.way
+	}
 	spec := engine.Spec{
+		Way: t.way, Standing: given.Standing, Allowed: r.allowed(given, r.lanes),
 		Admitted: given.Admitted, Own: given.Own, Workload: given.Work, CarryOn: given.Overrun == workloads.Continue,
 		SharesLocks: given.Blocking > 0 || len(r.sharers(i)) > 1, Seed: r.Seed<<16 + uint64(i),
 	}
@@ -183,10 +198,11 @@ func (r *run) newWatch(t *task, work workloads.Program) *watch.Watch {
 	}
 	config := watch.Config{
 		Work: work, Period: t.Own.Period, Stage: precedence.Follows(t.Own.Task), Threads: t.Body, Fail: t.Process.Fail,
-		Ease:  func(id int, raised bool) { r.way.Ease(t.Task, id, raised) },
-		Claim: func(id int32) { failOn(r.tracer.Claim(id, tracer.Role(t.Index))) },
+		AnyPhase: t.Standing != nil,
+		Ease:     func(id int, raised bool) { t.way.Ease(t.Task, id, raised) },
+		Claim:    func(id int32) { failOn(r.tracer.Claim(id, tracer.Role(t.Index))) },
 		Paced: func(id int) {
-			r.way.Paced(t.Task, id)
+			t.way.Paced(t.Task, id)
 			failOn(r.restore(t.process))
 		},
 	}
@@ -221,6 +237,11 @@ func (r *run) arrange(context.Context) error {
 		t.Admitted = r.Tasks[i].Admitted
 		r.result.Tasks[i].Workload = t.Workload.String()
 		r.result.Tasks[i].Kind = string(t.Traits.Name)
+		r.result.Tasks[i].CPUs = numbering.Outward(t.CPUs, r.CPUs).String()
+		if t.Standing != nil {
+			r.result.Tasks[i].Standing = new(*t.Standing)
+			r.result.Tasks[i].Standing.CPU = t.Allowed.CPUs()[0]
+		}
 	}
 	for _, t := range r.watched {
 		t.watch.Relax()

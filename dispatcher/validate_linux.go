@@ -59,6 +59,9 @@ func (c *Config) validate() error {
 	for i := 0; i < len(c.Tasks) && err == nil; i++ {
 		err = c.about(i, cmp.Or(c.validateTask(&c.Tasks[i]), c.validateSharing(i)))
 	}
+	if err == nil {
+		err = c.validatePlaces()
+	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", planner.ErrInvalid, err)
 	}

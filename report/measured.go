@@ -92,6 +92,7 @@ const (
 	UnplannedIdleTime UnplannedCause = "idle-time" // it was given idle time, though it kept to its budget
 	UnplannedBorrowed UnplannedCause = "borrowed"  // it ran in a piece that was planned for another job of its task
 	UnplannedAhead    UnplannedCause = "ahead"     // it ran ahead, in a piece that was due after the horizon
+	UnplannedPriority UnplannedCause = "priority"  // a task with a higher standing priority cut in more often than in the simulation
 )
 
 // UnplannedCount counts the breaks that pieces outside the plan made, for one cause.

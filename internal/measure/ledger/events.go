@@ -116,6 +116,9 @@ func (l *Ledger) switchOut(cpu *cpuState, e *tracer.Event, at time.Duration) {
 	if t != l.taskOf(e.Prev) {
 		why = unexplained // the event that ended the stretch was lost
 	}
+	if why == dispatcher && t.Standing && l.taskOf(e.Next) != nil {
+		why = outranked
+	}
 	cpu.stretch.end = at
 	cpu.stretch.endedBy, cpu.stretch.intruder = why, intruder
 	// A worker of the engine's finds such a stall by itself.
@@ -160,7 +163,7 @@ func (l *Ledger) switchIn(cpu *cpuState, e *tracer.Event, at time.Duration) {
 func (t *task) take(until time.Duration) []stretch {
 	taken, used := t.ledger.scratch[:0], 0
 	// They are in the order of their ends, and only a program's can overlap.
-	mayOverlap := t.Kind.Program && !t.config.Planned
+	mayOverlap := t.Kind.Program && !t.inTurns()
 	for i, s := range t.stretches {
 		if s.start < until {
 			taken = append(taken, s)

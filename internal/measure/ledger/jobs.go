@@ -161,7 +161,7 @@ func (t *task) outcome(j *job) report.Outcome {
 
 func (t *task) overran(j *job) bool {
 	// Under the kernel's policies a job may run until its deadline.
-	outOfTime := j.ranOut || !t.config.Planned && j.deadline <= t.config.Horizon
+	outOfTime := j.ranOut || !t.inTurns() && j.deadline <= t.config.Horizon
 	wantedMore := outOfTime && !j.finished && j.worked > t.WCET
 	// A program that hangs asleep may still use some CPU time.
 	busy := j.worked > j.blocked

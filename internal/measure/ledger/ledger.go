@@ -30,7 +30,9 @@ type Task struct {
 	planner.Admitted
 	Kind    kind.Kind
 	CarryOn bool // a late job goes on
-	Own     Jobs // for a kind that wakes itself
+	// Standing marks a task with a proved priority. It takes no turns, though the run has a simulated side.
+	Standing bool
+	Own      Jobs // for a kind that wakes itself
 	// Mark begins the cross-check, for a kind that never blocks: its thread's own counters can check the tracer.
 	Mark turn.Mark
 }
@@ -45,6 +47,8 @@ type Config struct {
 	Planned bool // there is a plan, rather than a policy of the kernel's
 	// PlanMisses tells whether the plan itself has missed a deadline so far.
 	PlanMisses func() bool
+	// Simulated returns how often the simulation has preempted a task so far.
+	Simulated func(task int) int64
 	// Finished tells whether a task's program has run to its end without failing.
 	Finished func(task int) bool
 	// Ending tells whether it has ended, and it is not yet known how.
@@ -98,6 +102,7 @@ type task struct {
 	skips      []skip
 	grantedCPU int // of its last turn
 	failed     bool
+	outranked  int64         // its preemptions by other tasks, if it has a standing priority
 	anyStarted bool          // among its settled jobs
 	outside    time.Duration // CPU time of its program that no job accounts for
 
@@ -183,6 +188,9 @@ func (l *Ledger) Fail(task int) {
 		t.stretches = nil
 	}
 }
+
+// inTurns reports whether the task runs when a dispatcher says so, rather than the kernel.
+func (t *task) inTurns() bool { return t.config.Planned && !t.Standing }
 
 // abandoned reports whether the task has failed for good, so that what its thread runs counts for nothing.
 func (t *task) abandoned() bool { return t.failed && !t.Kind.Program }

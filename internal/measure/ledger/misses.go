@@ -119,6 +119,9 @@ func (t *task) explain(j *job) report.MissCount {
 	if !t.config.Planned {
 		missing = t.Deadline - j.workedInTime
 	}
+	if t.Standing { // what held up the more urgent tasks may have come before its release
+		j.behind = t.Deadline
+	}
 	cause, lost := t.ledger.history.worst(j.cpus, j.release-min(j.behind, longestEcho), j.deadline)
 	// Some disturbance is always at hand. With less than half of the missing time, something else took more.
 	accounted := lost + j.blocked
@@ -143,7 +146,7 @@ func (t *task) explain(j *job) report.MissCount {
 		return overhead
 	case t.config.PlanMisses():
 		return report.MissCount{Cause: report.MissPolicy}
-	case missing > allowance+shortestStall:
+	case missing > allowance+shortestStall || t.Standing:
 		return report.MissCount{Cause: report.MissUnknown}
 	}
 	return overhead

@@ -27,13 +27,14 @@ const (
 	idleTime
 	borrowed
 	ahead
+	outranked // as far as the simulation has as many, these are planned after all
 	columnCount
 )
 
 // unplannedCauses names the unplanned columns.
 var unplannedCauses = [columnCount]report.UnplannedCause{
 	overrun: report.UnplannedOverrun, resumed: report.UnplannedResumed, ordinary: report.UnplannedOrdinary,
-	idleTime: report.UnplannedIdleTime, borrowed: report.UnplannedBorrowed, ahead: report.UnplannedAhead,
+	idleTime: report.UnplannedIdleTime, borrowed: report.UnplannedBorrowed, ahead: report.UnplannedAhead, outranked: report.UnplannedPriority,
 }
 
 // extra reports whether the column is for time beyond what the plan holds for a job.
@@ -78,22 +79,35 @@ func (c *columns) blameOverrun(entered *breaks) {
 }
 
 // causes sets the measured breaks against the simulated ones.
-func (c *columns) causes(simulated int64) report.Causes {
+func (c *breaks) causes(simulated int64) report.Causes {
 	var unplanned int64
-	for _, count := range c.count[overrun:] {
+	for _, count := range c[overrun:] {
 		unplanned += count
 	}
 	return report.Causes{
-		Planned: c.count[planned], Skipped: simulated - c.count[planned], Dispatcher: c.count[dispatcher], Foreign: c.count[foreign],
-		Blocked: c.count[blocked], Overrun: unplanned, Unexplained: c.count[unexplained],
+		Planned: c[planned], Skipped: simulated - c[planned], Dispatcher: c[dispatcher], Foreign: c[foreign],
+		Blocked: c[blocked], Overrun: unplanned, Unexplained: c[unexplained],
 	}
+}
+
+// enteredPreemptions counts as planned those of each standing task that its simulation has too. Nothing says which are which.
+func (l *Ledger) enteredPreemptions() *breaks {
+	entered := l.preemptions.count
+	for _, t := range l.tasks {
+		if t.Standing {
+			foreseen := min(t.outranked, l.config.Simulated(t.index))
+			entered[planned] += foreseen
+			entered[outranked] -= foreseen
+		}
+	}
+	return &entered
 }
 
 // unplanned lists the causes of unplanned breaks, the commonest first.
 func (l *Ledger) unplanned() []report.UnplannedCount {
-	counts := []report.UnplannedCount{}
+	counts, preemptions := []report.UnplannedCount{}, l.enteredPreemptions()
 	for in := overrun; in < columnCount; in++ {
-		count := report.UnplannedCount{Cause: unplannedCauses[in], Preemptions: l.preemptions.count[in], Migrations: l.migrations.count[in]}
+		count := report.UnplannedCount{Cause: unplannedCauses[in], Preemptions: preemptions[in], Migrations: l.migrations.count[in]}
 		if count.Preemptions+count.Migrations > 0 {
 			counts = append(counts, count)
 		}
@@ -191,6 +205,9 @@ func (t *task) addPiece(s stretch, as entry) {
 		if as.preemption == foreign {
 			l.intruder(j.last.intruder).Preemptions++
 		}
+		if as.preemption == outranked {
+			t.outranked++
+		}
 	}
 	j.last = s
 	if t.config.Observer.Measured != nil {
@@ -215,5 +232,5 @@ func (l *Ledger) Interrupt(horizon time.Duration) {
 
 // Planned returns the preemptions and migrations that have happened as planned.
 func (l *Ledger) Planned() planner.Counts {
-	return planner.Counts{Preemptions: l.preemptions.count[planned], Migrations: l.migrations.count[planned]}
+	return planner.Counts{Preemptions: l.enteredPreemptions()[planned], Migrations: l.migrations.count[planned]}
 }

@@ -104,7 +104,7 @@ func (t *task) summary() report.MeasuredTask {
 
 func (l *Ledger) addTraced(m *report.Measured, simulated planner.Counts, lostEvents int64) {
 	m.Source = report.EBPF
-	m.Ledger = &report.Ledger{Preemptions: l.preemptions.causes(simulated.Preemptions), Migrations: l.migrations.causes(simulated.Migrations)}
+	m.Ledger = &report.Ledger{Preemptions: l.enteredPreemptions().causes(simulated.Preemptions), Migrations: l.migrations.count.causes(simulated.Migrations)}
 	m.Unplanned = l.unplanned()
 	m.LostEvents = &lostEvents
 	m.Throttled = new(l.throttled)

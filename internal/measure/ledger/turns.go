@@ -108,7 +108,7 @@ func (t turns) match(r *turn.Turn) (did work, seen bool) {
 			t.addSleep(j.last.end, s.start)
 		}
 		as := t.entryFor(resumption{unaided: seen || r.Kind == turn.Released, inPlan: ownPiece, piece: r.Piece, roamed: j.strayed})
-		if t.config.Planned && s.cpu != int(r.CPU) {
+		if t.inTurns() && s.cpu != int(r.CPU) {
 			t.ledger.misplaced++
 			as.migration = unexplained
 		}
@@ -140,7 +140,7 @@ func (t turns) addSleep(from, to time.Duration) {
 // are still on the CPU of an earlier one. They are moved before they are raised,
 // and nothing can move the tail of an exit.
 func (t turns) lagging(s stretch, r *turn.Turn) bool {
-	elsewhere := t.config.Planned && s.cpu != int(r.CPU)
+	elsewhere := t.inTurns() && s.cpu != int(r.CPU)
 	exiting := s.start < r.First && s.ended && !s.free
 	return t.Kind.Program && elsewhere && (!s.raised || exiting)
 }

@@ -180,13 +180,13 @@ func (t *wakeUps) addPieces(seen sighting, until time.Duration) {
 func (t *wakeUps) place(s stretch) {
 	j := &t.open
 	in, ofPlan := t.grantOf(s)
-	if !j.started && !t.config.Planned {
+	if !j.started && !t.inTurns() {
 		t.ledger.lateness.Add(s.start - j.release)
 	}
 	j.begin(s.start)
 	samePiece := ofPlan && in.Piece == j.piece && in.Piece.Start < t.config.Horizon
 	displaced := j.last.endedBy == foreign && !ofPlan
-	unaided := !t.config.Planned || j.last.endedBy == blocked || displaced || samePiece
+	unaided := !t.inTurns() || j.last.endedBy == blocked || displaced || samePiece
 	// The plan's jobs need not be the program's: it plans a break only between two pieces of one of its own.
 	follows := ofPlan && j.piece.End != 0 && in.Piece.Job == j.piece.Job
 	t.addPiece(s, t.entryFor(resumption{unaided: unaided, inPlan: follows, piece: in.Piece, roamed: true}))

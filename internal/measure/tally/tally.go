@@ -14,9 +14,10 @@ import (
 
 // Tally counts a plan.
 type Tally struct {
-	observe func(planner.Slice)
-	jobs    fates
-	counter planner.Counter
+	observe   func(planner.Slice)
+	jobs      fates
+	counter   planner.Counter
+	preempted []int64 // each task
 
 	// A piece stays open while the next window may extend it.
 	pieces []planner.Slice // each task's open piece; End is 0 without one
@@ -49,6 +50,7 @@ func New(tasks []planner.Admitted, cpus []int, observe func(planner.Slice)) *Tal
 		observe:   observe,
 		jobs:      fates{tasks: tasks, current: make([]jobSoFar, len(tasks)), outcomes: make([]outcomes, len(tasks))},
 		pieces:    make([]planner.Slice, len(tasks)),
+		preempted: make([]int64, len(tasks)),
 		idle:      make([]report.Idle, len(cpus)),
 		busyUntil: make([]time.Duration, len(cpus)),
 	}
@@ -113,7 +115,9 @@ func (t *Tally) addSlice(slice planner.Slice) {
 func (t *Tally) closePiece(task int, atHorizon bool) {
 	piece := t.pieces[task]
 	t.pieces[task].End = 0
+	before := t.counter.Preemptions
 	t.counter.Add(piece)
+	t.preempted[piece.Task] += t.counter.Preemptions - before
 	finished := t.jobs.add(piece)
 	cut := atHorizon && !finished
 	shorter := t.shortest == nil || piece.End-piece.Start < *t.shortest
@@ -138,6 +142,9 @@ func (t *Tally) idleUntil(cpu int, end time.Duration) {
 func (t *Tally) Settled() (jobs, misses int64) {
 	return t.jobs.settled, t.jobs.misses
 }
+
+// Preemptions returns those of one task so far.
+func (t *Tally) Preemptions(task int) int64 { return t.preempted[task] }
 
 // Finish ends the count. The windows added must reach the horizon.
 func (t *Tally) Finish(horizon time.Duration) (*report.Simulated, *report.Planner) {

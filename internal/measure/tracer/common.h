@@ -122,3 +122,19 @@ static __always_inline __s32 local_id(struct task_struct *task, __u64 level)
 }
 
 char fnedf_licence[] SEC("license") = "Dual MIT/GPL";
+
+enum { FAMILIES = 4096 };
+
+// The CPU time of a task of a program.
+struct usage {
+	__u64 used;  // up to the last switch
+	__u64 since; // when a thread of the task last got a CPU, if it still has it
+};
+
+struct {
+	__uint(type, MAP_ARRAY);
+	__uint(map_flags, MMAPABLE);
+	__uint(max_entries, FAMILIES);
+	__type(key, __u32);
+	__type(value, struct usage);
+} usages SEC(".maps");

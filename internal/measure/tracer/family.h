@@ -1,20 +1,7 @@
 // What a dispatcher must know at once, without a system call: a task's CPU
 // time, and a program's new threads. family_linux.go reads both.
 
-enum { MAP_HASH_OF_MAPS = 13, FAMILIES = 4096 };
-
-struct usage {
-	__u64 used;  // up to the last switch
-	__u64 since; // when a thread of the task last got a CPU, if it still has it
-};
-
-struct {
-	__uint(type, MAP_ARRAY);
-	__uint(map_flags, MMAPABLE);
-	__uint(max_entries, FAMILIES);
-	__type(key, __u32);
-	__type(value, struct usage);
-} usages SEC(".maps");
+enum { MAP_HASH_OF_MAPS = 13 };
 
 // A ring for each program, so that a birth wakes only the dispatcher that serves it.
 struct {

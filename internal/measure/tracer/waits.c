@@ -27,6 +27,7 @@ struct board {
 	__u64 listening;  // a dispatcher wants the bell rung
 	__s64 busy;       // how many of its threads are
 	__u64 lead_rested;
+	__u64 woken, used_before; // when it last ceased to rest, and its CPU time then
 };
 
 struct wait {
@@ -193,6 +194,11 @@ static __always_inline void show(struct task_struct *task, struct waiter *waiter
 	if (waiter->resting == resting)
 		return;
 	waiter->resting = resting;
+	struct usage *usage = resting || board->busy > 0 ? 0 : bpf_map_lookup_elem(&usages, &role);
+	if (usage) {
+		board->used_before = usage->used;
+		board->woken = waiter->cause ?: bpf_ktime_get_ns();
+	}
 	__sync_fetch_and_add(&board->busy, resting ? -1 : 1);
 	if (!resting || !board->listening || board->busy > 0)
 		return;

@@ -84,10 +84,10 @@ func (t *Tracer) Adopt(pids []int, family, heir Role) error {
 // board is a struct board of waits.c.
 type board struct {
 	watched, lead, site, listening, busy detached.Word
-	leadRested                           detached.Instant
+	leadRested, woken, usedBefore        detached.Instant
 }
 
-const boardBytes = 6 * 8
+const boardBytes = 8 * 8
 
 // Board shows at once, and without a system call, whether a task that wakes itself
 // has work. A thread rests while it sleeps, and is busy otherwise. The methods marked
@@ -117,6 +117,14 @@ func (b *Board) Resting() bool { return b.shared.busy.Load() <= 0 }
 //go:nosplit
 //go:norace
 func (b *Board) LeadRested() time.Duration { return b.shared.leadRested.Load() + b.skew }
+
+// Woken returns when the task last ceased to rest, by its timer's expiry if that woke it, and its CPU time then.
+//
+//go:nosplit
+//go:norace
+func (b *Board) Woken() (at, usedBefore time.Duration) {
+	return b.shared.woken.Load() + b.skew, b.shared.usedBefore.Load()
+}
 
 // Listen returns a descriptor that becomes readable when Resting next comes true.
 //

@@ -19,7 +19,9 @@ const (
 
 // OutOfPhase reports whether a timer task now wakes at other times than those that it
 // was planned with, and so has lost its guarantee.
-func (w *Watch) OutOfPhase() bool { return w.timer && w.count.strayInARow > strayByStall }
+func (w *Watch) OutOfPhase() bool { return w.strays() && !w.AnyPhase }
+
+func (w *Watch) strays() bool { return w.timer && w.count.strayInARow > strayByStall }
 
 // Unseen says what the task's figures cannot vouch for. It leaves the task's name to the
 // caller. A program's first task also speaks for the threads that are no task's.
@@ -43,7 +45,7 @@ func (w *Watch) doubts(now time.Duration) []string {
 	switch {
 	case w.Board == nil:
 		reason := "wakes itself, and only eBPF shows when: its jobs, response times and misses were not measured"
-		if _, fixed := w.Phase(); w.timer && w.following && (!fixed || !w.task.Rhythm.Keeps(w.Period)) {
+		if _, fixed := w.Phase(); w.timer && w.following && !w.AnyPhase && (!fixed || !w.task.Rhythm.Keeps(w.Period)) {
 			reason += ". Nor was its period found, so its turns may have come at the wrong time"
 		}
 		return []string{reason + ". Run it with sudo, or with the capabilities that doctor names"}
@@ -114,6 +116,7 @@ func (w *Watch) Remarks(now time.Duration) []string {
 		return []string{complaint}
 	}
 	switch {
+	case w.AnyPhase:
 	case w.unphased && seen.OnGrid():
 		return []string{"showed its period only after its start-up, so it was planned without its phase: raise start_timeout"}
 	case strayed:

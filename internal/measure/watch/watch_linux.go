@@ -36,12 +36,14 @@ type Threads interface {
 
 // Config is a task whose program wakes itself, and what a Watch may do about it.
 type Config struct {
-	Work    workloads.Program
-	Period  time.Duration
-	Stage   bool // its predecessors wake it
-	Threads Threads
-	Board   Board // nil without eBPF
-	Fail    func(reason string)
+	Work   workloads.Program
+	Period time.Duration
+	Stage  bool // its predecessors wake it
+	// AnyPhase says that a timer task has its guarantee whenever it wakes.
+	AnyPhase bool
+	Threads  Threads
+	Board    Board // nil without eBPF
+	Fail     func(reason string)
 	// Claim gives the task one of the threads that it names.
 	Claim func(id int32)
 	// Ease gives a thread all worker CPUs and the lowest real-time priority, or takes that priority back.
@@ -171,7 +173,7 @@ func (w *Watch) lookTraced(now time.Duration, started bool) {
 
 // inDoubt reports whether a timer task's jobs are not those that its reading promised.
 func (w *Watch) inDoubt(now time.Duration) bool {
-	return !w.task.Rhythm.Keeps(w.Period) || w.OutOfPhase() || now > w.count.next+lately*w.Period
+	return !w.task.Rhythm.Keeps(w.Period) || w.strays() || now > w.count.next+lately*w.Period
 }
 
 // learnAgain takes up another reading, if the threads that still wake keep the period in another way.

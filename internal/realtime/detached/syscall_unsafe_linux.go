@@ -68,6 +68,24 @@ func SetPolicy(tid int, policy uintptr, priority int32) unix.Errno {
 	return unix.Errno(-Syscall(unix.SYS_SCHED_SETSCHEDULER, uintptr(tid), policy|unix.SCHED_RESET_ON_FORK, uintptr(unsafe.Pointer(&priority)), 0, 0, 0))
 }
 
+// Priority returns a thread's real-time priority, or -1 if there is no such thread.
+//
+//go:nosplit
+//go:norace
+func Priority(tid int) int64 {
+	priority := int32(-1)
+	Syscall(unix.SYS_SCHED_GETPARAM, uintptr(tid), uintptr(unsafe.Pointer(&priority)), 0, 0, 0, 0)
+	return int64(priority)
+}
+
+// SetHeritable puts a thread under SCHED_FIFO, and with it those that it starts.
+//
+//go:nosplit
+//go:norace
+func SetHeritable(tid int, priority int32) unix.Errno {
+	return unix.Errno(-Syscall(unix.SYS_SCHED_SETSCHEDULER, uintptr(tid), unix.SCHED_FIFO, uintptr(unsafe.Pointer(&priority)), 0, 0, 0))
+}
+
 // SetPriority puts a thread under SCHED_FIFO or, with 0, under SCHED_OTHER.
 //
 //go:nosplit

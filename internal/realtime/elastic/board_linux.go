@@ -22,7 +22,7 @@ type Board struct {
 	wanted detached.Instant
 }
 
-// Task is a task's standing with the rule. The lane that holds it writes Job
+// Task is a task as the rule sees it. The lane that holds it writes Job
 // and got. Any lane may read everything, and may pass a piece.
 type Task struct {
 	Budget time.Duration
@@ -36,6 +36,8 @@ type Task struct {
 	Unhurried bool
 	// Overtime is how long past its deadline a job may use idle time.
 	Overtime time.Duration
+	// Barred marks the lanes that a tied task may not use.
+	Barred []bool
 	// Job is the first job that is neither finished nor dropped.
 	Job detached.Word
 

@@ -55,6 +55,7 @@ type Lane struct {
 	board    *Board
 	host     Host
 	decider  decider
+	number   uint
 	bit      int64
 	pieces   *detached.Queue[Piece] // the ring, which the planner's thread fills
 	frontier detached.Instant       // no piece still to come starts earlier
@@ -75,6 +76,7 @@ type Lane struct {
 func (b *Board) NewLane(host Host) *Lane {
 	l := &Lane{pieces: detached.NewQueue[Piece](ringSize), board: b, host: host, bit: 1 << (len(b.lanes) % 64), holding: Nobody, room: room{limit: b.Limit}}
 	l.decider = l
+	l.number = uint(len(b.lanes))
 	b.lanes = append(b.lanes, l)
 	b.wanted.Store(-turn.Never) // zero is still to come
 	return l

@@ -20,7 +20,8 @@ func (l *Lane) spare(head *Piece, now time.Duration) {
 		task := int32((l.nextSpare + i) % len(l.board.Tasks))
 		t := l.board.Tasks[task]
 		job, end := t.spareJob.Load(), t.spareUntil.Load()
-		if !t.wantsIdleTime(job, now) || l.awaitGate(t, job) != gateOpen {
+		barred := l.number < uint(len(t.Barred)) && t.Barred[l.number]
+		if barred || !t.wantsIdleTime(job, now) || l.awaitGate(t, job) != gateOpen {
 			continue
 		}
 		until := c.ready

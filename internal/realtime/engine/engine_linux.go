@@ -1,12 +1,13 @@
 // Package engine holds the tasks of a run, and a worker for each. A Way decides when
-// they run: package planned by a plan, and package baseline by one of the kernel's
-// policies. Functions marked nosplit run under the rules of package detached.
+// they run: package planned by a plan, and package standing by leaving that to the
+// kernel. Functions marked nosplit run under the rules of package detached.
 //
 // Whoever holds a task owns its fields, and lends them to its worker for the length
 // of a turn. Other shared state is in Words and Instants.
 package engine
 
 import (
+	"iter"
 	"sync"
 	"time"
 
@@ -43,10 +44,10 @@ type Way interface {
 	Finish()
 }
 
-// Engine runs tasks. Give it a Way, and call Add for each task, then Release and Close.
+// Engine runs tasks. Give it its Ways, and call Add for each task, then Release and Close.
 type Engine struct {
 	Config
-	Way   Way
+	Ways  []Way
 	Tasks []*Task
 
 	log     *detached.Queue[turn.Turn] // one for all CPUs, so that a task's turns stay in order
@@ -101,7 +102,9 @@ func (e *Engine) Release(epoch, horizon time.Duration) {
 // Interrupt brings the horizon forward.
 func (e *Engine) Interrupt(horizon time.Duration) {
 	e.horizon.Store(min(horizon, e.Horizon()))
-	e.Way.Interrupt()
+	for _, way := range e.Ways {
+		way.Interrupt()
+	}
 }
 
 func (e *Engine) enter(phase int64) {
@@ -150,7 +153,7 @@ func (e *Engine) Drain(turns []turn.Turn) []turn.Turn {
 // Lost returns how many turns found the log full.
 func (e *Engine) Lost() int64 { return e.lost.Load() }
 
-// Overhead returns the CPU time that the way's own threads have used. Any thread may call it.
+// Overhead returns the CPU time that the ways' own threads have used. Any thread may call it.
 func (e *Engine) Overhead() (used time.Duration) {
 	for _, r := range e.runners {
 		if r.role == tracer.Dispatcher {
@@ -162,8 +165,10 @@ func (e *Engine) Overhead() (used time.Duration) {
 
 // Close waits for the horizon if the run was released, and ends the engine's threads.
 func (e *Engine) Close() {
-	if e.phase.Load() == running {
-		e.Way.Finish()
+	for _, way := range e.Ways {
+		if e.phase.Load() == running {
+			way.Finish()
+		}
 	}
 	for _, r := range e.runners {
 		kin.Lower(r.id)
@@ -182,4 +187,15 @@ func (e *Engine) Admitted() (admitted []planner.Admitted) {
 		admitted = append(admitted, t.Admitted)
 	}
 	return admitted
+}
+
+// TasksOf yields the tasks that a way runs.
+func (e *Engine) TasksOf(way Way) iter.Seq[*Task] {
+	return func(yield func(*Task) bool) {
+		for _, t := range e.Tasks {
+			if t.Way == way && !yield(t) {
+				return
+			}
+		}
+	}
 }

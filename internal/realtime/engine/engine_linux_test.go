@@ -232,7 +232,7 @@ func TestAFunctionThatDoesNotYieldLosesItsPriority(t *testing.T) {
 
 func TestUnderTheKernelsPolicyJobsBeginAtTheirReleases(t *testing.T) {
 	simulate(t, func(t *testing.T) {
-		s := baselineScene(t, 4)
+		s := baselineScene(t)
 		s.add(spec(workloads.Synthetic{Load: 0.2}, ms))
 		s.add(spec(workloads.Func(func(job workloads.Job) {
 			if job.Number() == 2 {

@@ -56,6 +56,6 @@ func (w *eventWorker) Serve(grant *Grant) {
 //go:norace
 func (w *eventWorker) sit(lead time.Duration) bool {
 	finished := w.wakingTask.sit(lead)
-	w.Standing.Capped = w.had+w.used() >= w.Own.Budget
+	w.Progress.Capped = w.had+w.used() >= w.Own.Budget
 	return finished
 }

@@ -120,7 +120,7 @@ func (w *functionWorker) Detached() {
 	} else if !w.attended {
 		w.charge(&w.Work)
 	}
-	if !w.engine.Way.NextTurn(w.Task) {
+	if !w.Way.NextTurn(w.Task) {
 		w.Thread.Depart()
 	}
 }

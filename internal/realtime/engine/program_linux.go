@@ -31,7 +31,7 @@ type threads interface {
 type programTask struct {
 	*Task
 	threads  threads
-	anywhere unix.CPUSet // the worker CPUs
+	anywhere unix.CPUSet // those that it is allowed
 	life     int64       // how many came before this one
 	ready    bool        // for jobs, when it was last asked
 	fresh    bool        // it was restarted, and has had no job yet
@@ -46,9 +46,9 @@ func (t *Task) chooseThreads() programTask {
 	t.Body, t.Life = t.Threads, t.Process
 	// An event may find any CPU idle. A lowered holder of a lock inherits the waiter's priority, which is
 	// only that of any turn, so it must be free to take the waiter's CPU. An adopted thread may move itself.
-	t.Roams = t.engine.CPUs.Len() > 1 && (t.Traits.OnDemand || t.SharesLocks) || work.PID != 0
+	t.Roams = t.Allowed.Len() > 1 && (t.Traits.OnDemand || t.SharesLocks) || work.PID != 0
 	common := programTask{Task: t, threads: t.Threads}
-	for _, cpu := range t.engine.CPUs.CPUs() {
+	for _, cpu := range t.Allowed.CPUs() {
 		common.anywhere.Set(cpu)
 	}
 	return common
@@ -99,7 +99,7 @@ func (p *programTask) attend(grant *Grant, by sitter, lead time.Duration) {
 		p.Work.Finished = by.sit(lead)
 		p.Work.Last = p.engine.Now()
 		grant.Used = p.used()
-		more = !p.Work.Finished && p.engine.Way.Prolong(p.Task, grant.Used)
+		more = !p.Work.Finished && p.Way.Prolong(p.Task, grant.Used)
 	}
 	used := p.threads.CPUTime()
 	p.Work.CPUTime = max(0, used-p.charged)

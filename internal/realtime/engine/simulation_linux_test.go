@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"testing"
@@ -11,12 +12,12 @@ import (
 
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
-	"github.com/fnedf/fnedf/internal/realtime/baseline"
 	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/planned"
 	"github.com/fnedf/fnedf/internal/realtime/program"
+	"github.com/fnedf/fnedf/internal/realtime/standing"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/workloads"
@@ -125,7 +126,11 @@ type scene struct {
 	*engine.Engine
 	kernel *kernel
 	plan   *planned.Way // nil under the kernel's policy
-	way    interface{ Open() error }
+	way    interface {
+		engine.Way
+		Open() error
+		Enlist(t *engine.Task) error
+	}
 }
 
 func newScene(t *testing.T, cpus ...int) *scene {
@@ -138,14 +143,14 @@ func newScene(t *testing.T, cpus ...int) *scene {
 
 func plannedScene(t *testing.T, cpus ...int) *scene {
 	s := newScene(t, cpus...)
-	s.plan = planned.New(s.Engine, elastic.Limit{}, 0)
+	s.plan = planned.New(s.Engine, s.CPUs, elastic.Limit{}, 0)
 	s.way = s.plan
 	return s
 }
 
-func baselineScene(t *testing.T, tasks int) *scene {
+func baselineScene(t *testing.T) *scene {
 	s := newScene(t, 0)
-	s.way = baseline.New(s.Engine, baseline.Other, tasks)
+	s.way = standing.New(s.Engine, standing.Other)
 	return s
 }
 
@@ -155,6 +160,7 @@ func spec(work workloads.Workload, budget time.Duration) engine.Spec {
 }
 
 func (s *scene) add(spec engine.Spec) *engine.Task {
+	spec.Way, spec.Allowed = s.way, cmp.Or(spec.Allowed, s.CPUs)
 	t, err := s.Add(spec)
 	require.NoError(s, err)
 	return t
@@ -166,6 +172,7 @@ func (s *scene) addProgram(spec engine.Spec, p *simulated) *engine.Task {
 	s.Cleanup(func() { process.Close() })
 	p.kernel, p.cpu = s.kernel, engine.Anywhere
 	spec.Process, spec.Board, spec.CarryOn = process, new(tracer.Board), !spec.Workload.(workloads.Program).Reserve
+	spec.Way, spec.Allowed = s.way, cmp.Or(spec.Allowed, s.CPUs)
 	t, err := s.AddSimulated(spec, p)
 	require.NoError(s, err)
 	return t
@@ -220,6 +227,12 @@ type stay struct {
 	from, to time.Duration
 }
 
+// kept is a standing priority that a program was given, and when.
+type kept struct {
+	from     time.Duration
+	priority int
+}
+
 // simulated is a program on a machine so busy that it gets on only while it is raised. Only
 // the holder of its task uses it, but the race detector cannot see how tasks change hands.
 type simulated struct {
@@ -234,6 +247,7 @@ type simulated struct {
 	cpu        int
 	pins       []stay // to where, and when
 	stays      []stay
+	kept       []kept
 	offers     []int64
 	left, used time.Duration
 	rested     time.Duration
@@ -372,4 +386,13 @@ func coarsely(stays []stay) (rounded []stay) {
 		rounded = append(rounded, stay{s.cpu, s.from.Round(ms / 10), s.to.Round(ms / 10)})
 	}
 	return rounded
+}
+
+//go:norace
+func (p *simulated) Keep(mask *unix.CPUSet, priority int, anew bool) unix.Errno {
+	if anew {
+		p.cpu = only(mask)
+		p.kept = append(p.kept, kept{p.now(), priority})
+	}
+	return 0
 }

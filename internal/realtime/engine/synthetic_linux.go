@@ -59,7 +59,7 @@ func (w *syntheticWorker) Serve(grant *Grant) {
 //go:norace
 func (w *syntheticWorker) Detached() {
 	w.Thread.Arrive()
-	for w.engine.Way.NextTurn(w.Task) {
+	for w.Way.NextTurn(w.Task) {
 		w.takeUp(w.Ordered.Load())
 		w.Thread.begin()
 		if w.Work.First < w.until() {
@@ -102,7 +102,7 @@ func (w *syntheticWorker) burn() {
 			w.left -= int64(used - w.Work.CPUTime)
 		}
 		w.Work.CPUTime = used
-		more = w.left > 0 && (inTime || w.engine.Way.Prolong(w.Task, w.progress()))
+		more = w.left > 0 && (inTime || w.Way.Prolong(w.Task, w.progress()))
 	}
 	w.Work.Finished = w.left <= 0
 	w.Thread.finish()

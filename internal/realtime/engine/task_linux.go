@@ -25,13 +25,13 @@ type Task struct {
 	// A worker sets those of these that apply to it.
 	Thread  *Thread                            // its body, if that is the engine's
 	Threads *program.Threads                   // its body, if that is a program's
-	Roams   bool                               // between its turns it may use any worker CPU
+	Roams   bool                               // between its turns it may use any CPU that it is allowed
 	Witness Witness                            // what knows sooner than the ledger that a job hangs
 	Sleeper interface{ Rests(job int64) bool } // what shows that it has no use for a job's time; detached
 	Loop    interface{ Terminate() }           // what would run on unscheduled after the horizon
 
-	// Standing is its place in the way's order. It has the first job that is not over.
-	Standing *elastic.Task
+	// Progress is its place in the way's order. It has the first job that is not over.
+	Progress *elastic.Task
 	Done     detached.Word // one more than the latest job that came to its end
 	CPU      int           // where it is pinned
 	Lane     int           // the dispatcher whose turn it is
@@ -44,7 +44,7 @@ type Task struct {
 
 	engine *Engine
 	blind  bool      // nothing shows when its program sleeps, so all of a turn counts as used
-	open   bool      // the job that Standing names has begun
+	open   bool      // the job that Progress names has begun
 	record turn.Turn // for turns that no dispatcher logs
 }
 
@@ -54,7 +54,7 @@ type Witness interface {
 }
 
 func (e *Engine) newTask(spec Spec) *Task {
-	t := &Task{Spec: spec, Index: int32(len(e.Tasks)), Traits: kind.Of(spec.Workload), Standing: new(elastic.Task), CPU: Anywhere, engine: e}
+	t := &Task{Spec: spec, Index: int32(len(e.Tasks)), Traits: kind.Of(spec.Workload), Progress: new(elastic.Task), CPU: Anywhere, engine: e}
 	t.record.Piece.Task = t.Index
 	t.record.ClearCosts()
 	e.Tasks = append(e.Tasks, t)
@@ -76,7 +76,7 @@ func (t *Task) ReleaseOf(job int64) time.Duration {
 //go:nosplit
 //go:norace
 func (t *Task) Choose(newest int64, at time.Duration) bool {
-	job := t.Standing.Job.Load()
+	job := t.Progress.Job.Load()
 	if t.open && (t.CarryOn || at < t.ReleaseOf(job)+t.Deadline) {
 		t.Ordered.Swap(job)
 		return true
@@ -111,7 +111,7 @@ func (t *Task) Declines() bool {
 //go:nosplit
 //go:norace
 func (t *Task) finish(job int64) {
-	t.Standing.Finished(job)
+	t.Progress.Finished(job)
 	t.Done.Swap(job + 1)
 	t.moveOnTo(job + 1)
 }
@@ -122,7 +122,7 @@ func (t *Task) finish(job int64) {
 //go:norace
 func (t *Task) moveOnTo(job int64) {
 	t.open = false
-	t.Standing.Job.Swap(job)
+	t.Progress.Job.Swap(job)
 }
 
 // Settle takes in what the worker did.
@@ -131,7 +131,7 @@ func (t *Task) moveOnTo(job int64) {
 //go:norace
 func (t *Task) Settle(work *turn.Work) {
 	switch worked := work.Last > work.First; {
-	case work.Job != t.Standing.Job.Load(): // a function is still busy with a job that was dropped
+	case work.Job != t.Progress.Job.Load(): // a function is still busy with a job that was dropped
 	case work.Finished && (worked || t.open) && !t.Body.Failed():
 		t.finish(work.Job)
 	case work.Finished:
@@ -147,7 +147,7 @@ func (t *Task) Settle(work *turn.Work) {
 //go:nosplit
 //go:norace
 func (t *Task) Exhaust(work *turn.Work) {
-	endsSo := t.Traits.Endless || t.blind && t.Standing.Leads
+	endsSo := t.Traits.Endless || t.blind && t.Progress.Leads
 	if endsSo && !t.Body.Failed() && work.Last <= t.engine.Horizon() {
 		work.Finished = true
 		t.Settle(work)
@@ -170,7 +170,7 @@ func (t *Task) LogWork(kind turn.Kind, work *turn.Work) {
 //go:nosplit
 //go:norace
 func (t *Task) LogAbsence(drop bool) {
-	job, now := t.Standing.Job.Load(), t.engine.Now()
+	job, now := t.Progress.Job.Load(), t.engine.Now()
 	t.record.Piece.Job = job
 	t.record.Kind = turn.Failed
 	t.record.Work = turn.Work{Job: job, First: now, Last: now}

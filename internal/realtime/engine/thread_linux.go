@@ -69,6 +69,18 @@ func (th *Thread) CPUTime() time.Duration { return th.used() }
 //go:norace
 func (th *Thread) Pin(mask *unix.CPUSet) { th.engine.Kernel.Pin(th.id, mask) }
 
+// Keep implements Body.
+//
+//go:nosplit
+//go:norace
+func (th *Thread) Keep(mask *unix.CPUSet, priority int, anew bool) unix.Errno {
+	if !anew {
+		return 0
+	}
+	th.engine.Kernel.Pin(th.id, mask)
+	return th.engine.Kernel.SetPriority(th.id, priority)
+}
+
 // Failed implements Body.
 //
 //go:nosplit

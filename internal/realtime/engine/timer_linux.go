@@ -1,6 +1,10 @@
 package engine
 
-import "time"
+import (
+	"time"
+
+	"github.com/fnedf/fnedf/workloads"
+)
 
 func init() { hires["timer"] = hireTimer }
 
@@ -14,6 +18,27 @@ func hireTimer(t *Task) error {
 	w := &timerWorker{t.wakesItself()}
 	t.Worker, t.Sleeper, t.Loop = w, w, t.Process
 	return nil
+}
+
+// Ease gives a thread of a starting loop a low real-time priority, higher for a shorter period, or takes
+// that back. An adopted one keeps its own.
+func (t *Task) Ease(id int, raised bool) {
+	work, longer := t.Workload.(workloads.Program), map[time.Duration]bool{}
+	for _, other := range t.engine.Tasks {
+		if other.Traits.Phased && other.Period > t.Period {
+			longer[other.Period] = true
+		}
+	}
+	priority := 0
+	if raised {
+		priority = min(1+len(longer), t.engine.Below(2))
+	}
+	if work.Name == "" && work.PID == 0 { // that has begun on one CPU
+		_ = t.engine.Kernel.Confine(id, t.Allowed) // it may just have ended
+	}
+	if work.PID == 0 {
+		_ = t.engine.Kernel.SetPriority(id, priority)
+	}
 }
 
 //go:nosplit
@@ -48,5 +73,5 @@ func (w *timerWorker) spinToWake() {
 		continue
 	}
 	// The allowance for dispatch pays for that. Made up for, it would cost another look at the end of the piece.
-	w.began -= max(0, min(w.engine.Now()-w.Work.First, w.Standing.Grain))
+	w.began -= max(0, min(w.engine.Now()-w.Work.First, w.Progress.Grain))
 }

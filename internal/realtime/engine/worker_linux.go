@@ -5,11 +5,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/realtime/program"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -41,6 +43,9 @@ type Grant struct {
 type Body interface {
 	// These are detached.
 	Pin(mask *unix.CPUSet)
+	// Keep has the threads keep a SCHED_FIFO priority on the given CPUs, or ordinary priority with 0. It is
+	// for a task that takes no turns. Unless anew is set, it sees only to those that have come since the last call.
+	Keep(mask *unix.CPUSet, priority int, anew bool) unix.Errno
 	Failed() bool
 	Lead() int
 	CPUTime() time.Duration
@@ -57,6 +62,9 @@ type Life interface {
 // Spec is what Add needs to know.
 type Spec struct {
 	planner.Admitted
+	Way      Way
+	Standing *report.Standing   // its proved priority, if it has one
+	Allowed  affinity.Set       // the worker CPUs that it may use, by the kernel's numbers
 	Own      planner.Admitted   // the times of its real jobs, where it is planned with others
 	Workload workloads.Workload // a Synthetic has its Load set
 	CarryOn  bool               // a late job goes on, instead of being dropped

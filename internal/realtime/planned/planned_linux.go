@@ -13,7 +13,6 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
-	"github.com/fnedf/fnedf/workloads"
 )
 
 const (
@@ -32,13 +31,13 @@ type Way struct {
 	lostCPU     detached.Word // one more than a CPU that was taken away
 }
 
-// New makes a plan the engine's way. Its dispatchers wake ahead by at most earlyWake.
-func New(e *engine.Engine, limit elastic.Limit, earlyWake time.Duration) *Way {
+// New gives the engine a plan's way, with a lane on each of the CPUs. Its dispatchers wake ahead by at most earlyWake.
+func New(e *engine.Engine, cpus affinity.Set, limit elastic.Limit, earlyWake time.Duration) *Way {
 	w := &Way{engine: e, board: elastic.Board{Limit: limit, Doubt: doubt}}
-	for _, cpu := range e.CPUs.CPUs() {
+	for _, cpu := range cpus.CPUs() {
 		w.dispatchers = append(w.dispatchers, newDispatcher(w, cpu, earlyWake))
 	}
-	e.Way = w
+	e.Ways = append(e.Ways, w)
 	return w
 }
 
@@ -60,6 +59,9 @@ func (w *Way) Enlist(t *engine.Task) error {
 	if t.Traits.OnDemand { // a loop keeps the priority of its start-up until the last moment
 		_ = w.Restore(t) // it cannot fail
 	}
+	if t.CPUs.Len() > 0 { // a tie holds before its first turn too
+		w.confine(t)
+	}
 	return t.Worker.TakeTurns()
 }
 
@@ -68,35 +70,25 @@ func (w *Way) Restore(t *engine.Task) error {
 	if t.Roams {
 		for _, id := range t.Body.IDs() {
 			_ = w.engine.Kernel.SetPriority(id, 0) // it may just have ended
-			_ = w.engine.Kernel.Confine(id, w.engine.CPUs)
 		}
 	}
+	if t.Roams || t.CPUs.Len() == 1 {
+		w.confine(t)
+	}
 	return nil
+}
+
+func (w *Way) confine(t *engine.Task) {
+	for _, id := range t.Body.IDs() {
+		_ = w.engine.Kernel.Confine(id, t.Allowed) // it may just have ended
+	}
 }
 
 // Paced has nothing to do, since a turn raises all of a task's threads.
 func (w *Way) Paced(*engine.Task, int) {}
 
-// Ease gives a thread of a starting loop a low real-time priority, higher for a shorter period, or takes
-// that back. An adopted one keeps its own.
-func (w *Way) Ease(t *engine.Task, id int, raised bool) {
-	work, longer := t.Workload.(workloads.Program), map[time.Duration]bool{}
-	for _, other := range w.engine.Tasks {
-		if other.Traits.Phased && other.Period > t.Period {
-			longer[other.Period] = true
-		}
-	}
-	priority := 0
-	if raised {
-		priority = min(1+len(longer), w.engine.Below(2))
-	}
-	if work.Name == "" && work.PID == 0 { // that has begun on one CPU
-		_ = w.engine.Kernel.Confine(id, w.engine.CPUs) // it may just have ended
-	}
-	if work.PID == 0 {
-		_ = w.engine.Kernel.SetPriority(id, priority)
-	}
-}
+// Ease sees a loop through its start-up.
+func (w *Way) Ease(t *engine.Task, id int, raised bool) { t.Ease(id, raised) }
 
 // Offer queues a piece for the dispatcher of the plan's given CPU, unless its
 // ring is full. One thread at a time may call it.
@@ -120,7 +112,14 @@ func (w *Way) Promise(frontier time.Duration) {
 //go:norace
 func (w *Way) Arrange() {
 	for _, t := range w.engine.Tasks {
-		t.Standing = w.board.NewTask(t.Traits, t.Admitted, t.CarryOn)
+		progress := w.board.NewTask(t.Traits, t.Admitted, t.CarryOn) // the board numbers tasks as the engine does
+		if t.Way != w {
+			continue
+		}
+		t.Progress = progress
+		for _, d := range w.dispatchers {
+			progress.Barred = append(progress.Barred, !t.Allowed.Has(d.cpu))
+		}
 		if t.Traits.Phased {
 			_ = w.Restore(t) // it cannot fail
 		}
@@ -171,7 +170,7 @@ func (w *Way) Finish() {
 	for _, d := range w.dispatchers {
 		d.runner.AwaitDeparture(turn.Never)
 	}
-	for _, t := range w.engine.Tasks {
+	for t := range w.engine.TasksOf(w) {
 		t.Worker.CatchUp()
 	}
 }

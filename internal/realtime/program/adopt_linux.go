@@ -223,7 +223,8 @@ func (l *life) findMeddlers() (found bool) {
 		for _, thread := range t.chosen {
 			now, lives := kin.SettingsOf(int(thread.ID))
 			inTurn := now.Policy == raisedPolicy && (now.Priority == priority || now.Priority == priority+1)
-			ours := kin.Taken(int(thread.ID)) && (priority == 0 || inTurn || now.Policy == loweredPolicy)
+			kept := now.Policy == keptPolicy && now.Priority == priority
+			ours := kin.Taken(int(thread.ID)) && (priority == 0 || inTurn || kept || now.Policy == loweredPolicy)
 			if lives && !ours {
 				t.meddled.Increment()
 				found = true

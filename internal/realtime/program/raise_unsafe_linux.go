@@ -43,6 +43,8 @@ type roster struct {
 	crowded       detached.Word // how many more turns were too short to raise them all than not
 	mask          unix.CPUSet
 	moves         uint32 // how often the mask has changed
+	edition       uint32 // how often Keep has begun anew
+	swept         int    // how many threads were left when it last did
 
 	// Room for ppoll.
 	polled  [2]unix.PollFd
@@ -50,9 +52,10 @@ type roster struct {
 }
 
 type member struct {
-	id    int
-	moves uint32 // the count of them when it was last pinned
-	stuck bool   // the kernel would not move it then, as with a worker of io_uring
+	id      int
+	moves   uint32 // the count of them when it was last pinned
+	edition uint32 // the count of Keep's when it was last seen to
+	stuck   bool   // the kernel would not move it then, as with a worker of io_uring
 	// An adopted thread is there for as long as an open folder has this entry.
 	folder int
 	entry  [12]byte

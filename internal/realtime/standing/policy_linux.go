@@ -1,4 +1,4 @@
-package baseline
+package standing
 
 import (
 	"errors"
@@ -15,13 +15,16 @@ import (
 	"github.com/fnedf/fnedf/workloads"
 )
 
-// A Policy puts a task's threads under a policy of the kernel's.
+// A Policy puts a task's threads under a policy of the kernel's. A task with a proved priority needs none.
 type Policy func(*Way, *engine.Task) error
 
 // Enlist hands a task to the policy, once its start-up is over.
 func (w *Way) Enlist(t *engine.Task) error {
+	if ward := w.tasks[t.Index].ward; ward != nil {
+		return ward.enlist()
+	}
 	for _, id := range t.Body.IDs() {
-		if err := w.engine.Kernel.Confine(id, w.engine.CPUs); err != nil && !errors.Is(err, unix.ESRCH) {
+		if err := w.engine.Kernel.Confine(id, t.Allowed); err != nil && !errors.Is(err, unix.ESRCH) {
 			return err
 		}
 	}
@@ -31,14 +34,24 @@ func (w *Way) Enlist(t *engine.Task) error {
 	return w.policy(w, t)
 }
 
-// Restore hands a program over again, after a restart or after it was lowered.
-func (w *Way) Restore(t *engine.Task) error { return w.Enlist(t) }
+// Restore hands a program over again, after a restart or after the guardian has lowered it.
+func (w *Way) Restore(t *engine.Task) error {
+	if ward := w.tasks[t.Index].ward; ward != nil {
+		ward.restore()
+		return nil
+	}
+	return w.Enlist(t)
+}
 
 // Paced names the thread that keeps a timer task's time. After a restart, only then can it be given bandwidth.
 func (w *Way) Paced(t *engine.Task, id int) { w.tasks[t.Index].pacer.Store(int64(id)) }
 
-// Ease leaves a starting program as it is, since its policy follows soon enough.
-func (w *Way) Ease(*engine.Task, int, bool) {}
+// Ease sees a loop through its start-up. Under a policy of the kernel's it stays as it is, since that follows soon enough.
+func (w *Way) Ease(t *engine.Task, id int, raised bool) {
+	if ward := w.tasks[t.Index].ward; ward != nil && !ward.enlisted {
+		t.Ease(id, raised)
+	}
+}
 
 // Other makes the task ordinary.
 func Other(w *Way, t *engine.Task) error {
