@@ -39,7 +39,8 @@ type kernel struct {
 	sleepers   map[*detached.Word]chan struct{}
 	cpus       map[int]int
 	slept      map[detached.Clock]time.Duration
-	priorities map[int][]int // each thread's, in order
+	asleep     map[detached.Clock]time.Duration // since when
+	priorities map[int][]int                    // each thread's, in order
 }
 
 func (k *kernel) locked(access func()) {
@@ -61,7 +62,7 @@ func (k *kernel) CPUTime(clock detached.Clock) (used time.Duration) {
 	if clock == detached.OwnClock {
 		clock = detached.ThreadClock(unix.Gettid())
 	}
-	k.locked(func() { used = k.clock() - k.slept[clock] })
+	k.locked(func() { used = cmp.Or(k.asleep[clock], k.clock()) - k.slept[clock] })
 	return used
 }
 
@@ -93,12 +94,16 @@ func (k *kernel) Wait(word *detached.Word, value int64, until time.Duration) {
 	if word.Load() != value {
 		return
 	}
-	began := k.clock()
+	began, own := k.clock(), detached.ThreadClock(unix.Gettid())
+	k.locked(func() { k.asleep[own] = began })
 	select {
 	case <-woken:
 	case <-time.After(until - began):
 	}
-	k.locked(func() { k.slept[detached.ThreadClock(unix.Gettid())] += k.clock() - began })
+	k.locked(func() {
+		k.slept[own] += k.clock() - began
+		delete(k.asleep, own)
+	})
 }
 
 func (k *kernel) Wake(word *detached.Word) {
@@ -136,7 +141,7 @@ type scene struct {
 func newScene(t *testing.T, cpus ...int) *scene {
 	k := &kernel{
 		began: time.Now(), sleepers: map[*detached.Word]chan struct{}{}, cpus: map[int]int{},
-		slept: map[detached.Clock]time.Duration{}, priorities: map[int][]int{},
+		slept: map[detached.Clock]time.Duration{}, asleep: map[detached.Clock]time.Duration{}, priorities: map[int][]int{},
 	}
 	return &scene{T: t, Engine: engine.New(engine.Config{Kernel: k, CPUs: affinity.Of(cpus...), Priority: 42}), kernel: k}
 }
@@ -182,6 +187,11 @@ func (s *scene) addProgram(spec engine.Spec, p *simulated) *engine.Task {
 func (s *scene) run(periods int64, each ...planner.Slice) []turn.Turn {
 	require.NoError(s, s.way.Open())
 	horizon := time.Duration(periods) * 10 * ms
+	for _, t := range s.Tasks {
+		if t.Standing != nil {
+			require.NoError(s, s.way.Enlist(t))
+		}
+	}
 	if s.plan != nil {
 		s.offer(periods, each)
 	}
@@ -227,12 +237,6 @@ type stay struct {
 	from, to time.Duration
 }
 
-// kept is a standing priority that a program was given, and when.
-type kept struct {
-	from     time.Duration
-	priority int
-}
-
 // simulated is a program on a machine so busy that it gets on only while it is raised. Only
 // the holder of its task uses it, but the race detector cannot see how tasks change hands.
 type simulated struct {
@@ -247,7 +251,6 @@ type simulated struct {
 	cpu        int
 	pins       []stay // to where, and when
 	stays      []stay
-	kept       []kept
 	offers     []int64
 	left, used time.Duration
 	rested     time.Duration
@@ -388,11 +391,4 @@ func coarsely(stays []stay) (rounded []stay) {
 	return rounded
 }
 
-//go:norace
-func (p *simulated) Keep(mask *unix.CPUSet, priority int, anew bool) unix.Errno {
-	if anew {
-		p.cpu = only(mask)
-		p.kept = append(p.kept, kept{p.now(), priority})
-	}
-	return 0
-}
+func (p *simulated) Keep(*unix.CPUSet, int, bool) unix.Errno { return 0 }
