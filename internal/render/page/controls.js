@@ -113,6 +113,8 @@ scroller.onscroll = redraw;
 new ResizeObserver(redraw).observe(scroller);
 matchMedia('(prefers-color-scheme: dark)').onchange = redraw;
 
-show(tasks.reduce((first, task) => Math.min(first, task.offset), Infinity), 2 * data.opening);
+// Where tasks share colours, pieces must be wide enough for their names.
+const coloursRepeat = new Set(tasks.map(task => task.colour)).size < tasks.length;
+show(tasks.reduce((first, task) => Math.min(first, task.offset), Infinity), (coloursRepeat ? 1 : 2) * data.opening);
 if (data.parts.length > 1 && misses.spans.length > 0) showNextMiss();
 draw();

@@ -28,8 +28,14 @@ func render(t *testing.T, fill func(*Screen)) string {
 	assert.NotContains(t, text, "\x1b")
 	assert.NotEqual(t, text, coloured.String())
 	assert.Equal(t, text, regexp.MustCompile("\x1b\\[[0-9;]*m").ReplaceAllString(coloured.String(), ""))
-	for line := range strings.SplitSeq(text, "\n") {
-		assert.LessOrEqual(t, textfmt.Width(line), wideColumns, line)
+	for paragraph := range strings.SplitSeq(text, "\n\n") {
+		room := columns
+		if strings.Contains(paragraph, "\nTasks ") || strings.Contains(paragraph, "\nWorst tasks ") {
+			room = wideColumns
+		}
+		for line := range strings.SplitSeq(paragraph, "\n") {
+			assert.LessOrEqual(t, textfmt.Width(line), room, line)
+		}
 	}
 	return text
 }
@@ -56,8 +62,8 @@ CPU 5    simulated BBBBCCCCCCCCCCCC····BBBBCCCCCCCCCCCC····BBBBCCCCCCCCC
 	for _, want := range []string{
 		"Nothing is unexplained", "task migrations 499 499", "planned 500 500", "foreign: <img src=x> 1", "<img src=x> 0 3 ms",
 		"=1+1 4 ms 1 5 ms 1 +25.0%", "CPU 5, 20% 500 2 ms 2 ms", "0.4% of the worker CPUs' time", "on a shared core", `red\x1b[31m`,
-		"worst response p50 least start Tasks WCET budget period deadline simulated measured response margin jitter misses",
-		"=1+1 6 ms 6 ms 10 ms 10 ms 6 ms 990 µs 138 µs 9.01 ms 970 µs 0", "138 µs missed 970 µs 1",
+		"worst response least start p50 Tasks WCET budget period deadline simulated measured misses margin jitter response",
+		"=1+1 6 ms 6 ms 10 ms 10 ms 6 ms 990 µs 0 9.01 ms 970 µs 138 µs", "990 µs 1 missed 970 µs",
 	} {
 		assert.Contains(t, words(text), want)
 	}
@@ -78,6 +84,12 @@ func TestCaveatsAreLabelled(t *testing.T) {
 				r.Measured.Unseen = []report.Unseen{{Task: reporttest.Formula, Thread: reporttest.Escape, Reason: "recurs: give it a task"}}
 			},
 			[]string{`<img src=x>). Unseen: thread red\x1b[31m, in the program of task =1+1, recurs: give it a task. The kernel counted`}, nil,
+		},
+		"no job seen": {
+			func(r *report.Report) {
+				r.Measured.Tasks[1], r.Measured.Unseen = report.MeasuredTask{}, []report.Unseen{{Task: reporttest.Formula}}
+			},
+			[]string{"=1+1 6 ms 6 ms 10 ms 10 ms 6 ms - - -"}, nil,
 		},
 		"unplanned": {
 			func(r *report.Report) {
@@ -102,7 +114,7 @@ func TestCaveatsAreLabelled(t *testing.T) {
 			[]string{"Not real-time:", "getrusage", "measured (rusage)", "task migrations 499 -"}, []string{"Ledger", "measured AAA"},
 		},
 		"interrupted":   {func(r *report.Report) { r.Measured.Interrupted = true }, []string{"Interrupted: the figures cover the first 5 s"}, nil},
-		"late":          {func(r *report.Report) { *r.Measured.Tasks[2].LeastMargin = -1500 }, []string{"138 µs -1.5 µs"}, nil},
+		"late":          {func(r *report.Report) { *r.Measured.Tasks[2].LeastMargin = -1500 }, []string{"990 µs 1 -1.5 µs"}, nil},
 		"early pieces":  {func(r *report.Report) { r.Measured.EarlyPieces = 1200 }, []string{"1,200 pieces began ahead of the plan"}, nil},
 		"saved earlier": {func(r *report.Report) { r.Simulated.Tasks = nil }, []string{"without the tasks' least margins", "10 ms - 990 µs"}, nil},
 		"own core":      {func(r *report.Report) { r.Planner.CPU = new(0) }, []string{"on its own core, CPU 0"}, []string{"shared"}},
@@ -118,7 +130,7 @@ func TestCaveatsAreLabelled(t *testing.T) {
 		},
 		"baseline": {
 			func(r *report.Report) { r.Simulated, r.Planner, r.Measured.Ledger = nil, nil, nil },
-			[]string{"no plan to compare with", "CPU 2 measured AAA", "worst p99", "deadline response"}, []string{"simulated", "planner"},
+			[]string{"no plan to compare with", "CPU 2 measured AAA", "worst least", "deadline response"}, []string{"simulated", "planner"},
 		},
 		"simulation": {func(r *report.Report) { r.Measured = nil }, []string{"No deadline missed in 1,500 jobs, in simulation"}, []string{"measured"}},
 	} {
@@ -145,7 +157,8 @@ func TestManyTasksAndCPUsAreAbridged(t *testing.T) {
 		}
 	})
 	assert.Less(t, strings.Count(text, "\n"), 110)
-	for _, want := range []string{"misses the worst", "… 876 more", "… 120 more CPUs", "296 more tasks failed"} {
+	assert.Regexp(t, "\nWorst tasks .*\nthe worst ", text)
+	for _, want := range []string{"… 876 more", "… 120 more CPUs", "296 more tasks failed"} {
 		assert.Contains(t, words(text), want)
 	}
 }

@@ -45,9 +45,9 @@ func TestStandingAndTiedTasksSayWhereTheyRunAndWhy(t *testing.T) {
 		r.Tasks[1].Kind, r.Tasks[2].CPUs = "event", "2,5"
 	}))
 	for _, want := range []string{
-		"Tasks CPU priority budget period deadline proved simulated measured margin misses",
-		"a 5 40 6 ms 10 ms 10 ms 7 ms 6 ms 990 µs 9.01 ms 0", "b 5 39 6 ms ≥ 10 ms", "c 2,5 plan 6 ms 10 ms 10 ms - 6 ms",
-		"a, b: Analysis proves it. c: Priorities do not suffice.", "more than 200 µs beyond its budget", "as often as they may", "The planner solved",
+		"Tasks CPU priority budget period deadline proved simulated measured misses margin",
+		"a 5 40 6 ms 10 ms 10 ms 7 ms 6 ms 990 µs 0 9.01 ms", "b 5 39 6 ms ≥ 10 ms", "c 2,5 plan 6 ms 10 ms 10 ms - 6 ms",
+		"missed a, b: Analysis proves it. c: Priorities do not suffice.", "a grace of at most 200 µs", "as often as they may", "The planner solved",
 	} {
 		assert.Contains(t, text, want)
 	}

@@ -74,7 +74,7 @@ func guards(r *report.Report) (sentences []string) {
 		}
 	}
 	if longest > 0 {
-		sentences = append(sentences, "The guard lowers a task before it gets more than "+textfmt.Duration(longest)+" beyond its budget.")
+		sentences = append(sentences, "The guard lowers a task that goes beyond its budget, within a grace of at most "+textfmt.Duration(longest)+".")
 	}
 	if events {
 		sentences = append(sentences, "An event task with a priority is simulated as if its events came as often as they may.")

@@ -31,43 +31,37 @@ type column struct {
 
 const worstResponse = "worst response"
 
+// taskColumns has every column. One for a side that the report lacks is dull throughout.
 func taskColumns(r *report.Report) []column {
-	when := func(applies bool, columns ...column) []column {
-		if applies {
-			return columns
+	// On a side that the report has, an unknown figure is worth showing.
+	dullWithout := func(side bool) string {
+		if side {
+			return ""
 		}
-		return nil
+		return Unknown
 	}
-	stands, run := slices.ContainsFunc(r.Tasks, standing), r.Measured != nil
-	return slices.Concat(
-		[]column{
-			{"", "CPU", 0, "any", taskRow.cpus},
-			{"", "priority", 0, "plan", ofStanding("plan", func(s *report.Standing) string { return strconv.Itoa(s.Priority) })},
-			{"", "WCET", 7, "", func(t taskRow) string { return textfmt.Duration(t.WCET) }},
-			{"", "budget", 3, "", func(t taskRow) string { return textfmt.Duration(t.Budget) }},
-		},
-		when(stands, column{"guard's", "grace", 6, "none", ofStanding("none", grace)}),
-		[]column{
-			{"", "period", 2, "", taskRow.period},
-			{"", "offset", 8, "0", func(t taskRow) string { return textfmt.Duration(t.Offset) }},
-			{"", "deadline", 0, "", func(t taskRow) string { return textfmt.Duration(t.Deadline) }},
-			{worstResponse, "proved", 0, Unknown, ofStanding(Unknown, func(s *report.Standing) string { return textfmt.Duration(s.Bound) })},
-		},
-		when(r.Simulated != nil, column{worstResponse, "simulated", 0, "", func(t taskRow) string { return figure(t.simulated.response, worst) }}),
-		when(run,
-			column{worstResponse, "measured", 0, "", func(t taskRow) string { return figure(t.outcome.response, worst) }},
-			column{"p99", "response", 11, "", func(t taskRow) string { return figure(t.outcome.response, p99) }},
-			column{"p50", "response", 10, "", func(t taskRow) string { return figure(t.outcome.response, p50) }},
-			column{"p50", "CPU time", 9, Unknown, func(t taskRow) string { return figure(t.measured.Execution, p50) }},
-		),
-		[]column{
-			{"least", "margin", 4, "", func(t taskRow) string { return t.outcome.leastMargin() }},
-			{"start", "jitter", 5, "", func(t taskRow) string { return figure(t.outcome.start, spread) }},
-			{"", "misses", 0, "", func(t taskRow) string { return count(t.outcome.misses) }},
-			{"", "overruns", 1, "0", func(t taskRow) string { return textfmt.Count(t.measured.Overruns) }},
-			{"", "lowered", 6, "0", func(t taskRow) string { return textfmt.Count(t.measured.Lowered) }},
-		},
-	)
+	unsimulated, unmeasured := dullWithout(r.Simulated != nil), dullWithout(r.Measured != nil)
+	return []column{
+		{"", "CPU", 0, "any", taskRow.cpus},
+		{"", "priority", 0, "plan", ofStanding("plan", func(s *report.Standing) string { return strconv.Itoa(s.Priority) })},
+		{"", "WCET", 7, "", func(t taskRow) string { return textfmt.Duration(t.WCET) }},
+		{"", "budget", 3, "", func(t taskRow) string { return textfmt.Duration(t.Budget) }},
+		{"", "grace", 6, "none", ofStanding("none", grace)},
+		{"", "period", 2, "", taskRow.period},
+		{"", "offset", 8, "0", func(t taskRow) string { return textfmt.Duration(t.Offset) }},
+		{"", "deadline", 0, "", func(t taskRow) string { return textfmt.Duration(t.Deadline) }},
+		{worstResponse, "proved", 0, Unknown, ofStanding(Unknown, func(s *report.Standing) string { return textfmt.Duration(s.Bound) })},
+		{worstResponse, "simulated", 0, unsimulated, func(t taskRow) string { return figure(t.simulated.response, worst) }},
+		{worstResponse, "measured", 0, unmeasured, func(t taskRow) string { return figure(t.measured.Response, worst) }},
+		{"", "misses", 0, "", func(t taskRow) string { return count(t.outcome.misses) }},
+		{"", "overruns", 1, "0", func(t taskRow) string { return textfmt.Count(t.measured.Overruns) }},
+		{"", "lowered", 6, "0", func(t taskRow) string { return textfmt.Count(t.measured.Lowered) }},
+		{"least", "margin", 4, "", func(t taskRow) string { return t.outcome.leastMargin() }},
+		{"start", "jitter", 5, "", func(t taskRow) string { return figure(t.outcome.start, spread) }},
+		{"p99", "response", 11, Unknown, func(t taskRow) string { return figure(t.measured.Response, p99) }},
+		{"p50", "response", 10, Unknown, func(t taskRow) string { return figure(t.measured.Response, p50) }},
+		{"p50", "CPU time", 9, Unknown, func(t taskRow) string { return figure(t.measured.Execution, p50) }},
+	}
 }
 
 // Tasks has a row for each task, and as many columns as fit. With more than room
