@@ -35,6 +35,7 @@ func (r *run) openLedger() {
 	}
 	for i, t := range r.tasks {
 		entry := ledger.Task{Admitted: t.Admitted, Kind: t.Traits, Standing: t.Standing != nil, CarryOn: r.Tasks[i].Overrun == workloads.Continue}
+		entry.Guarded = entry.Standing && t.Standing.Grace > 0 && r.Priority > 0
 		if !t.Traits.Blocks {
 			entry.Mark = t.Thread.First
 		}
@@ -115,7 +116,7 @@ func (r *run) drain(now time.Duration) (err error) {
 	if r.feeder == nil {
 		return err
 	}
-	return cmp.Or(err, r.feeder.collect(now, r.ledger.LatePlan), r.feeder.way.Fault())
+	return cmp.Or(err, r.feeder.collect(now, r.ledger.LatePlan), r.engine.Fault())
 }
 
 // pulse is called by the thread that owns the ledger, which has been settled up to now.

@@ -20,6 +20,7 @@ type stretch struct {
 	intruder   string
 	free       bool // one of its threads had not been told to stop
 	raised     bool // one of them had real-time priority
+	cameLow    bool // the first came with ordinary priority
 	ended      bool // its last thread ended in it
 }
 
@@ -136,7 +137,7 @@ func (l *Ledger) switchIn(cpu *cpuState, e *tracer.Event, at time.Duration) {
 	}
 	if t := l.taskOf(e.Next); t != nil {
 		cpu.task = t
-		cpu.stretch = stretch{cpu: e.CPU, woke: woken.at, start: at, end: turn.Never}
+		cpu.stretch = stretch{cpu: e.CPU, woke: woken.at, start: at, end: turn.Never, cameLow: e.Next.Class == tracer.Ordinary}
 	}
 	if e.Next.Role == tracer.Dispatcher && at >= 0 { // before the run, dispatchers are ordinary and anywhere
 		cpu.plain = e.Next.Class == tracer.Ordinary

@@ -35,6 +35,7 @@ type job struct {
 	ranOut   bool // it had all that the plan gives it, and was not finished
 	overtime bool // it had a turn after its deadline
 	strayed  bool // its latest piece was between turns
+	lowered  bool // it ran without its standing priority
 	failed   bool
 
 	preemptions, migrations int64

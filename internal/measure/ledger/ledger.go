@@ -32,6 +32,7 @@ type Task struct {
 	CarryOn bool // a late job goes on
 	// Standing marks a task with a proved priority. It takes no turns, though the run has a simulated side.
 	Standing bool
+	Guarded  bool // only its guard takes that priority from it
 	Own      Jobs // for a kind that wakes itself
 	// Mark begins the cross-check, for a kind that never blocks: its thread's own counters can check the tracer.
 	Mark turn.Mark

@@ -108,7 +108,7 @@ func (t *task) explain(j *job) report.MissCount {
 		return report.MissCount{Cause: report.MissFailed}
 	case j.holder != "" && j.cpuTime <= t.Budget:
 		return report.MissCount{Cause: report.MissBlocked, Thread: j.holder}
-	case t.overran(j):
+	case t.overran(j) || j.lowered:
 		return report.MissCount{Cause: report.MissOverrun}
 	case j.blame.Cause != "":
 		return j.blame

@@ -190,6 +190,7 @@ func (t *task) addPiece(s stretch, as entry) {
 		as = both(j.offPlan)
 	}
 	j.onCPU += s.length()
+	j.lowered = j.lowered || t.Guarded && s.cameLow
 	slice := planner.Slice{Task: t.index, Job: j.number, CPU: s.cpu, Start: s.start, End: s.end}
 	before := l.counter.Counts
 	l.counter.Add(slice)

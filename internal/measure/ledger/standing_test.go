@@ -34,3 +34,19 @@ func TestAStandingTasksPreemptionsArePlannedAsFarAsTheSimulationHasThem(t *testi
 	assert.Equal(t, report.Causes{Planned: 1, Skipped: 5, Dispatcher: 1, Overrun: 1}, measured.Ledger.Preemptions)
 	assert.Equal(t, []report.UnplannedCount{{Cause: report.UnplannedPriority, Preemptions: 1}}, measured.Unplanned)
 }
+
+func TestAMissAtOrdinaryPriorityIsLaidToTheOverrunThatLoweredIt(t *testing.T) {
+	for class, want := range map[tracer.Class]report.MissCause{tracer.Ordinary: report.MissOverrun, tracer.RealTime: report.MissUnknown} {
+		s := newScene("synthetic", func(c *Config, task *Task) {
+			c.Simulated = func(int) int64 { return 0 }
+			task.Standing, task.Guarded = true, true
+		})
+		thread := worker
+		thread.Class = class
+		s.switchAt(9*ms, 0, idle, thread, false)
+		s.switchAt(10*ms, 0, thread, idle, false)
+		s.Turn(&turn.Turn{Kind: turn.Released, Work: turn.Work{First: 9 * ms, Last: 10 * ms, CPUTime: ms}})
+		measured, _ := s.Finish(planner.Counts{}, 0)
+		assert.Equal(t, []report.MissCount{{Cause: want, Count: 1}}, measured.MissCauses)
+	}
+}

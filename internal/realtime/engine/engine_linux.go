@@ -7,6 +7,7 @@
 package engine
 
 import (
+	"fmt"
 	"iter"
 	"sync"
 	"time"
@@ -52,6 +53,7 @@ type Engine struct {
 
 	log     *detached.Queue[turn.Turn] // one for all CPUs, so that a task's turns stay in order
 	lost    detached.Word
+	lostCPU detached.Word // one more than a CPU that was taken away
 	runners []*Runner
 	epoch   time.Duration    // the common release, on the kernel's clock; set before the run
 	horizon detached.Instant // can only come closer
@@ -152,6 +154,26 @@ func (e *Engine) Drain(turns []turn.Turn) []turn.Turn {
 
 // Lost returns how many turns found the log full.
 func (e *Engine) Lost() int64 { return e.lost.Load() }
+
+// StillOn reports whether the calling thread is on the CPU that it was pinned to. The kernel moves it when that is gone, which is a Fault.
+//
+//go:nosplit
+//go:norace
+func (e *Engine) StillOn(cpu int) bool {
+	present := e.Kernel.CPU() == cpu
+	if !present {
+		e.lostCPU.Swap(int64(cpu) + 1)
+	}
+	return present
+}
+
+// Fault says why the run cannot go on, if it cannot.
+func (e *Engine) Fault() error {
+	if lost := e.lostCPU.Load(); lost != 0 {
+		return fmt.Errorf("CPU %d went offline or left the process's cpuset, so the run was ended early", lost-1)
+	}
+	return nil
+}
 
 // Overhead returns the CPU time that the ways' own threads have used. Any thread may call it.
 func (e *Engine) Overhead() (used time.Duration) {

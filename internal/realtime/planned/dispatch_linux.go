@@ -142,10 +142,9 @@ func (d *dispatcher) sleep(bell int64, now, until time.Duration) {
 //go:nosplit
 //go:norace
 func (d *dispatcher) checkCPU() (present bool) {
-	if d.engine.Kernel.CPU() == d.cpu {
+	if d.engine.StillOn(d.cpu) {
 		return true
 	}
-	d.way.lostCPU.Swap(int64(d.cpu) + 1)
 	for bell := d.bell.Load(); d.engine.Now() < d.engine.Horizon(); bell = d.bell.Load() {
 		d.engine.Kernel.Wait(&d.bell, bell, d.engine.Epoch()+d.engine.Horizon())
 	}

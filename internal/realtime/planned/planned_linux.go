@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/affinity"
-	"github.com/fnedf/fnedf/internal/realtime/detached"
 	"github.com/fnedf/fnedf/internal/realtime/elastic"
 	"github.com/fnedf/fnedf/internal/realtime/engine"
 	"github.com/fnedf/fnedf/internal/realtime/turn"
@@ -28,7 +27,6 @@ type Way struct {
 	board       elastic.Board
 	dispatchers []*dispatcher
 	firstLanes  firstLanes
-	lostCPU     detached.Word // one more than a CPU that was taken away
 }
 
 // New gives the engine a plan's way, with a lane on each of the CPUs. Its dispatchers wake ahead by at most earlyWake.
@@ -173,14 +171,6 @@ func (w *Way) Finish() {
 	for t := range w.engine.TasksOf(w) {
 		t.Worker.CatchUp()
 	}
-}
-
-// Fault says why the run cannot go on, if it cannot.
-func (w *Way) Fault() error {
-	if lost := w.lostCPU.Load(); lost != 0 {
-		return fmt.Errorf("CPU %d went offline or left the process's cpuset, so the run was ended early", lost-1)
-	}
-	return nil
 }
 
 // Stalled names a dispatcher, or else the planner, if it has ceased to advance.

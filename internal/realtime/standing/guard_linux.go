@@ -15,7 +15,7 @@ import (
 	"github.com/fnedf/fnedf/workloads"
 )
 
-// longestSleep bounds how long a program's new threads go unnoticed.
+// longestSleep bounds how long a program's new threads, or the loss of a CPU, go unnoticed.
 const longestSleep = 100 * time.Millisecond
 
 // A guard holds the tasks of one CPU to their budgets. It outranks them on that CPU, so none
@@ -23,6 +23,7 @@ const longestSleep = 100 * time.Millisecond
 type guard struct {
 	engine *engine.Engine
 	runner engine.Runner
+	cpu    int
 	bell   detached.Word
 	wards  []keeper
 }
@@ -37,11 +38,11 @@ type keeper interface {
 // the release, and then the guard's alone.
 type ward struct {
 	*engine.Task
-	guard    *guard // nil if it needs none
+	guard    *guard
 	mask     unix.CPUSet
 	priority int
 	enlisted bool
-	metered  bool // its CPU time can be told from that of other threads
+	metered  bool // it may overrun, and its CPU time can be told from that of other threads
 	account  priorities.Account
 	reading  priorities.Reading
 	stale    detached.Word // its threads must be given their settings again
@@ -50,7 +51,7 @@ type ward struct {
 	released, usedBefore detached.Instant
 }
 
-// postGuards makes wards of the tasks with proved priorities, and starts a guard on each CPU that needs one.
+// postGuards makes wards of the tasks with proved priorities, and starts a guard on each of their CPUs.
 func (w *Way) postGuards() error {
 	guards := map[affinity.Set]*guard{}
 	for t := range w.own {
@@ -60,11 +61,8 @@ func (w *Way) postGuards() error {
 		t.ward = &ward{Task: t.Task, priority: min(t.Standing.Priority, w.engine.Below(1))}
 		cpu := t.Allowed.CPUs()[0]
 		t.ward.mask.Set(cpu)
-		if t.Standing.Grace == 0 && !t.Traits.Program {
-			continue
-		}
 		if guards[t.Allowed] == nil {
-			g := &guard{engine: w.engine}
+			g := &guard{engine: w.engine, cpu: cpu}
 			if err := w.start(&g.runner, fmt.Sprintf("fnedf-guard%d", cpu), g, t.Allowed); err != nil {
 				return err
 			}
@@ -87,9 +85,7 @@ func (w *Way) Lowered(t *engine.Task) int64 {
 
 func (w *ward) enlist() error {
 	w.enlisted = true
-	if w.guard != nil {
-		w.openAccount()
-	}
+	w.openAccount()
 	if errno := w.Body.Keep(&w.mask, w.priority, true); errno != 0 && !errors.Is(errno, unix.ESRCH) {
 		return fmt.Errorf("give it its priority: %w", errno)
 	}
@@ -190,6 +186,7 @@ func (g *guard) Detached() {
 //go:norace
 func (g *guard) watch() {
 	for e := g.engine; e.Now() < e.Horizon(); {
+		e.StillOn(g.cpu)      // if not, it guards on until the run has been ended
 		bell := g.bell.Load() // before the look, so that no ring is missed
 		until := e.Epoch() + min(e.Now()+longestSleep, e.Horizon())
 		for _, ward := range g.wards {
