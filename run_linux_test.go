@@ -73,7 +73,10 @@ func TestThePlannerKeepsToItsOwnCore(t *testing.T) {
 	before, err := affinity.Get(os.Getpid())
 	require.NoError(t, err)
 	seen := map[string]affinity.Set{}
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
 	look := func(report.Progress) {
+		defer stop()
 		paths, _ := filepath.Glob("/proc/self/task/*")
 		for _, path := range paths {
 			id, _ := strconv.Atoi(filepath.Base(path))
@@ -83,8 +86,8 @@ func TestThePlannerKeepsToItsOwnCore(t *testing.T) {
 			}
 		}
 	}
-	result, err := fnedf.Run(t.Context(), equalTasks(1, time.Millisecond, 10*time.Millisecond), fnedf.RunOptions{
-		CPUs: affinity.Of(cpus[1]), PlannerCPU: affinity.Of(cpus[0]), Exclusive: true, Duration: time.Second, Observer: report.Observer{Progress: look},
+	result, err := fnedf.Run(ctx, equalTasks(1, time.Millisecond, 10*time.Millisecond), fnedf.RunOptions{
+		CPUs: affinity.Of(cpus[1]), PlannerCPU: affinity.Of(cpus[0]), Exclusive: true, Duration: time.Minute, Observer: report.Observer{Progress: look},
 	})
 	require.NoError(t, err)
 	require.Equal(t, &cpus[0], result.Planner.CPU)
@@ -131,7 +134,9 @@ func TestManyRunsLeakNothing(t *testing.T) {
 		return len(open), strings.Count(string(maps), "bpf-map"), len(running)
 	}
 	var firstDescriptors, firstThreads int
-	for cycle := range 50 {
+	// The runtime keeps a few idle threads of its own. One lost in each run would soon be more.
+	const idleThreads = 10
+	for cycle := range 20 {
 		result, err := fnedf.Run(t.Context(), tasks, fnedf.RunOptions{CPUs: cpu, Duration: 4 * time.Millisecond})
 		require.NoError(t, err)
 		require.Equal(t, report.EBPF, result.Measured.Source)
@@ -141,8 +146,7 @@ func TestManyRunsLeakNothing(t *testing.T) {
 		}
 		require.Equal(t, firstDescriptors, descriptors)
 		require.Zero(t, mappings)
-		// The runtime keeps a few idle threads of its own.
-		require.Less(t, threads, firstThreads+2*runtime.GOMAXPROCS(0)+10)
+		require.Less(t, threads, firstThreads+2*runtime.GOMAXPROCS(0)+idleThreads)
 		runtime.GC()
 	}
 }

@@ -55,9 +55,9 @@ func TestAReserveGetsABudgetOnlyForItsReleases(t *testing.T) {
 	t.Setenv("SUDO_UID", "") // the invoking user may not enter the test's folders
 	tasks := sporadicTasks()[2:]
 	tasks[0].Work = workloads.Program{Command: []string{"cksum", "/dev/zero"}, Reserve: true}
-	result, err := fnedf.Run(t.Context(), tasks, fnedf.RunOptions{Policy: planner.UEDF, CPUs: rttest.Privileged(t, 1), Duration: time.Second})
+	result, err := fnedf.Run(t.Context(), tasks, fnedf.RunOptions{Policy: planner.UEDF, CPUs: rttest.Privileged(t, 1), Duration: 600 * time.Millisecond})
 	require.NoError(t, err)
-	// A budget for each period would come to 550 ms, and those of its releases to 55 ms.
+	// A budget for each period would come to 330 ms, and those of its releases to 55 ms.
 	assert.Positive(t, result.Measured.Tasks[0].CPUTime)
 	assert.Less(t, result.Measured.Tasks[0].CPUTime, 200*time.Millisecond)
 }

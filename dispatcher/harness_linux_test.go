@@ -19,6 +19,9 @@ import (
 
 const ms = time.Millisecond
 
+// brief is the length of a run in which one good job of each task is enough. It outlasts a noisy host's stalls.
+const brief = 300 * ms
+
 // trial is a run under test, and all that it showed.
 type trial struct {
 	Config

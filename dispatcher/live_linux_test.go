@@ -13,25 +13,31 @@ import (
 	"github.com/fnedf/fnedf/workloads"
 )
 
-func TestTheReportSoFarBalancesAndOnlyGrows(t *testing.T) {
-	r := threeOnTwo(t, workloads.Synthetic{})
-	var reports []*report.Report
-	var last report.Pulse
-	r.Observer.Pulse = func(pulse report.Pulse) { reports, last = append(reports, pulse.SoFar()), pulse }
-	r.run(t)
-	require.True(t, last.Last)
+// pulseLog keeps the reports so far of a run of three tasks.
+type pulseLog struct {
+	reports []*report.Report
+	ended   bool
+}
 
+func (l *pulseLog) add(pulse report.Pulse) {
+	l.reports = append(l.reports, pulse.SoFar())
+	l.ended = pulse.Last
+}
+
+func (l *pulseLog) check(t *testing.T, final *report.Report) {
+	t.Helper()
+	require.True(t, l.ended)
 	var jobs int64
-	for _, soFar := range append(reports, r.Report) {
+	for _, soFar := range append(l.reports, final) {
 		m := soFar.Measured
 		assert.GreaterOrEqual(t, m.Jobs, jobs)
 		assert.Equal(t, m.Jobs, m.Tasks[0].Jobs+m.Tasks[1].Jobs+m.Tasks[2].Jobs)
 		assert.GreaterOrEqual(t, m.Ledger.Migrations.Skipped, int64(0))
 		assert.Equal(t, soFar.Simulated.Migrations, m.Ledger.Migrations.Planned+m.Ledger.Migrations.Skipped)
-		assert.Equal(t, r.Measured.Tasks[0].TID, m.Tasks[0].TID)
+		assert.Equal(t, final.Measured.Tasks[0].TID, m.Tasks[0].TID)
 		jobs = m.Jobs
 	}
-	assert.Less(t, reports[0].Measured.Jobs, jobs)
+	assert.Less(t, l.reports[0].Measured.Jobs, jobs)
 }
 
 // stuckPlan hangs after the start of the run is planned, until it is freed.

@@ -179,15 +179,18 @@ func TestBadProgramsAreNamedAndTheOthersGoOn(t *testing.T) {
 	works := []workloads.Workload{workloads.Synthetic{Load: 0.5}}
 	for _, c := range cases {
 		program := shell(c.script)
-		program.StartTimeout, program.StopTimeout = time.Second, 100*ms
+		program.StartTimeout, program.StopTimeout = 5*time.Second, 100*ms
+		if !strings.HasPrefix(c.script, first) {
+			program.StartTimeout = 100 * ms
+		}
 		works = append(works, program)
 	}
 	r := prepare(t, 1, 3*ms, 40*ms, works...)
-	r.Duration = 2 * time.Second
+	r.Duration = 1520 * ms // whole periods, so that every deadline is judged
 	m := r.run(t)
 	for i, c := range cases {
 		require.Contains(t, m.Tasks[i+1].Failure, c.failure)
-		require.Zero(t, r.met(i+1))
+		require.Zero(t, r.met(i+1), c.script)
 	}
 	require.Greater(t, r.met(0), m.Tasks[0].Jobs/2)
 	require.Empty(t, rttest.Processes(t, "sleep", "87"))

@@ -29,7 +29,10 @@ import (
 
 func TestMeasurementAgreesWithTheKernelsCounters(t *testing.T) {
 	r := threeOnTwo(t, nil)
+	var pulses pulseLog
+	r.Observer.Pulse = pulses.add
 	m := r.run(t)
+	t.Run("the report so far balances and only grows", func(t *testing.T) { pulses.check(t, r.Report) })
 	require.Empty(t, r.Notes)
 	require.EqualValues(t, 30, r.Simulated.Migrations)
 	require.Positive(t, m.Ledger.Migrations.Planned)
@@ -130,6 +133,7 @@ func TestEveryKernelRuns(t *testing.T) {
 		works = append(works, workloads.Synthetic{Kernel: kernel, Load: 0.3, Spread: 0.05, Distribution: workloads.Normal})
 	}
 	r := prepare(t, 1, 4*ms, 20*ms, works...)
+	r.Duration = brief
 	for i, task := range r.run(t).Tasks {
 		require.Positive(t, r.met(i))
 		require.Greater(t, task.Execution.Max, task.Execution.P50)
@@ -149,7 +153,7 @@ func (p alteredPlan) Next() (planner.Window, error) {
 
 func TestALatePlanIsCountedAndSurvived(t *testing.T) {
 	r := prepare(t, 1, 5*ms, 20*ms, nil)
-	r.Duration = 2 * time.Second
+	r.Duration = 1600 * ms
 	r.Plan = alteredPlan{r.Plan, func(w *planner.Window) error {
 		if w.Start == 900*ms {
 			time.Sleep(lead + 200*ms)
@@ -191,7 +195,7 @@ func TestEndingTheContextStillReports(t *testing.T) {
 
 func TestLostEventsAreShownAndNothingExactIsClaimed(t *testing.T) {
 	r := prepare(t, 1, ms/10, ms, nil, nil)
-	r.ringBytes, r.Duration = uint32(os.Getpagesize()), 500*ms
+	r.ringBytes, r.Duration = uint32(os.Getpagesize()), 200*ms
 	require.NoError(t, r.start(t))
 	require.Positive(t, *r.Measured.LostEvents)
 
@@ -226,6 +230,7 @@ func TestTheKernelsPoliciesRunTheSameWorkers(t *testing.T) {
 			usable, err := affinity.Usable()
 			require.NoError(t, err)
 			r.Plan, r.Kernel, r.Config.CPUs = nil, policy, usable
+			r.Duration = brief
 			m := r.run(t)
 			require.Nil(t, r.Simulated)
 			require.Equal(t, m.CrossCheck.KernelSwitches, m.CrossCheck.TracedSwitches)

@@ -122,7 +122,7 @@ func TestAGraphOfThreadsIsProfiledAndMeasuredFromEndToEnd(t *testing.T) {
 		assert.Greater(t, measured.Tasks[2].Response.P50, 1900*time.Microsecond, "it counts from the timer, before all three have burnt their time")
 		assert.Positive(t, measured.Chains[0].Time.Count)
 	}
-	blind := measure(t, tasks, "--no-trace", "--duration", "100ms")
+	blind := measure(t, tasks, "--no-trace", "--duration", "50ms")
 	assert.NotEmpty(t, blind.Unseen)
 }
 

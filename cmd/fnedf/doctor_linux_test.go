@@ -1,6 +1,7 @@
 package main
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -13,7 +14,9 @@ import (
 func TestDoctorShowsWhatItsJSONHolds(t *testing.T) {
 	rttest.Lock(t)
 	found := decode[machine.Examination](t, succeed(t, "doctor", "--json", "--priority", "30"))
-	shown := succeed(t, "doctor", "--priority", "30").stdout
+	var text strings.Builder
+	require.NoError(t, showExamination(&text, &found))
+	shown := text.String()
 	require.NotEmpty(t, found.Checks)
 	for _, check := range found.Checks {
 		assert.Regexp(t, `(?m)^`+check.Name+` +`+string(check.Status)+` +\S`, shown)

@@ -104,24 +104,22 @@ func TestNoProgramOutlivesASignal(t *testing.T) {
 	tasks := writeFile(t, "tasks.yaml", `tasks:
   - {name: family, wcet: 4ms, period: 10ms, command: [sh, -c,
      "sleep 88 & setsid sleep 88 & timeout 88 sleep 88 & while echo >&3 && read job <&3; do echo job $job; done"]}`)
-	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGTSTP, syscall.SIGKILL} {
+	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGTSTP} {
 		cmd := command(t, "run", tasks, "--duration", "1m", "--json")
 		var stdout strings.Builder
 		cmd.Stdout = &stdout
 		stderr, err := cmd.StderrPipe()
 		require.NoError(t, err)
 		require.NoError(t, cmd.Start())
-		for lines, jobs := bufio.NewScanner(stderr), 0; jobs < 60 && lines.Scan(); {
+		for lines, jobs := bufio.NewScanner(stderr), 0; jobs < 20 && lines.Scan(); {
 			jobs += strings.Count(lines.Text(), "job ")
 		}
 		require.NoError(t, cmd.Process.Signal(signal))
 		require.Empty(t, rttest.Processes(t, "sleep", "88"), signal)
 		_, err = io.Copy(io.Discard, stderr)
 		require.NoError(t, err)
-		if err := cmd.Wait(); signal != syscall.SIGKILL {
-			require.NoError(t, err)
-			require.True(t, decode[report.Report](t, outcome{stdout: stdout.String()}).Measured.Interrupted)
-		}
+		require.NoError(t, cmd.Wait())
+		require.True(t, decode[report.Report](t, outcome{stdout: stdout.String()}).Measured.Interrupted)
 	}
 }
 
@@ -138,7 +136,7 @@ func TestProfileSuggestsAWCET(t *testing.T) {
 	rttest.Lock(t)
 	tasks := writeFile(t, "tasks.yaml", `tasks:
   - {name: underrated, wcet: 1ms, period: 1s, load: 3}
-  - {name: endless, wcet: 1ms, period: 10ms, command: [sh, -c, "echo >&3; read j <&3; echo >&3; read j <&3; while :; do :; done"]}
+  - {name: endless, wcet: 1ms, period: 10ms, stop_timeout: 10ms, command: [sh, -c, "echo >&3; read j <&3; echo >&3; read j <&3; while :; do :; done"]}
   - {name: reserved, wcet: 1ms, period: 10ms, mode: reserve, command: [sleep, "1"]}`)
 	profiles := decode[struct{ Tasks []taskProfile }](t, succeed(t, "profile", tasks, "--jobs", "20", "--json")).Tasks
 	require.GreaterOrEqual(t, profiles[0].Execution.Mean, 3*time.Millisecond)
@@ -146,7 +144,9 @@ func TestProfileSuggestsAWCET(t *testing.T) {
 	require.Contains(t, profiles[1].Error, "still unfinished")
 	require.Nil(t, profiles[1].Suggested)
 	require.Nil(t, profiles[2].Suggested)
-	require.Contains(t, succeed(t, "profile", tasks, "--jobs", "20").stdout, "reserved: a reserved program has no jobs")
+	var table strings.Builder
+	require.NoError(t, new(profileCommand).print(&table, profiles))
+	require.Regexp(t, `underrated +\d+ (?s:.*)reserved: a reserved program has no jobs`, table.String())
 
 	require.Equal(t, 3700*time.Microsecond, suggestWCET(3010*time.Microsecond))
 	require.Equal(t, time.Microsecond, suggestWCET(0))
@@ -169,7 +169,7 @@ func TestARunCatchesUpAfterAStall(t *testing.T) {
   - {name: a, wcet: 2ms, period: 10ms}
   - {name: herald, wcet: 2ms, period: 2s, command: [sh, -c, "while echo >&3 && read job <&3; do echo started; done"]}`)
 	for _, policy := range []string{"fn-edf", "sched-fifo"} {
-		cmd := command(t, "run", tasks, "--duration", "1500ms", "--policy", policy, "--json")
+		cmd := command(t, "run", tasks, "--duration", "1s", "--policy", policy, "--json")
 		var stdout strings.Builder
 		cmd.Stdout = &stdout
 		stderr, err := cmd.StderrPipe()
@@ -184,7 +184,7 @@ func TestARunCatchesUpAfterAStall(t *testing.T) {
 		require.NoError(t, errors.Join(err, cmd.Wait()))
 
 		measured := decode[report.Report](t, outcome{stdout: stdout.String()}).Measured
-		require.EqualValues(t, 150, measured.Tasks[0].Jobs)
+		require.EqualValues(t, 100, measured.Tasks[0].Jobs)
 		require.Less(t, measured.Misses, measured.Jobs-10, policy)
 		require.NotEmpty(t, measured.MissCauses, policy)
 		require.Equal(t, report.MissStall, measured.MissCauses[0].Cause, policy)

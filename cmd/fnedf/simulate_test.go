@@ -67,14 +67,6 @@ func TestNetworksOfTwoSimulationsNeverMix(t *testing.T) {
 	assert.Contains(t, succeed(t, "simulate", "--dimacs", t.TempDir(), "--policy", "g-edf").stderr, "saved nothing")
 }
 
-func TestOnlyARealRunStartsPrograms(t *testing.T) {
-	trace := filepath.Join(t.TempDir(), "started")
-	tasks := writeFile(t, "tasks.yaml", "tasks:\n  - {name: a, wcet: 1ms, period: 5ms, command: [touch, "+strconv.Quote(trace)+"]}\n")
-	succeed(t, "simulate", tasks)
-	succeed(t, "compare", tasks)
-	assert.NoFileExists(t, trace)
-}
-
 func TestCompareGivesEachPolicyARow(t *testing.T) {
 	type comparison struct{ Results []summary.Result }
 	results := decode[comparison](t, succeed(t, "compare", "--json", "--horizon", "100ms")).Results

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -42,20 +43,37 @@ func Lock(t testing.TB) {
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = file.Close() })
 	require.NoError(t, unix.Flock(int(file.Fd()), unix.LOCK_EX))
+	// A test's own time includes its wait, and so does not show which tests make the suite long.
+	taken := time.Now()
+	t.Cleanup(func() { t.Logf("held the lock for %.2f s", time.Since(taken).Seconds()) })
 }
 
-// Tracer opens a tracer for the length of the test. Only a missing privilege or
-// missing BTF is an excuse: a program that the verifier rejects fails the test.
+// Tracer opens a tracer for the length of the test.
 func Tracer(t testing.TB, ringBytes int) *tracer.Tracer {
 	t.Helper()
 	trace, err := tracer.Open(uint32(ringBytes))
+	needEBPF(t, err)
+	t.Cleanup(func() { require.NoError(t, trace.Close()) })
+	return trace
+}
+
+// needEBPF takes only a missing privilege or missing BTF as an excuse: a program that the verifier rejects fails the test.
+func needEBPF(t testing.TB, err error) {
+	t.Helper()
 	if errors.Is(err, tracer.ErrNotPermitted) || errors.Is(err, tracer.ErrNoBTF) {
 		Need(t, "eBPF", err)
 	}
 	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, trace.Close()) })
-	return trace
 }
+
+// tryTracer is tried once, since loading takes a tenth of a second.
+var tryTracer = sync.OnceValue(func() error {
+	trace, err := tracer.Open(uint32(os.Getpagesize()))
+	if err != nil {
+		return err
+	}
+	return trace.Close()
+})
 
 // Privileged takes the lock, needs real-time priority, eBPF and the given
 // number of CPUs, and returns those CPUs.
@@ -63,7 +81,7 @@ func Privileged(t testing.TB, cpus int) affinity.Set {
 	t.Helper()
 	_, err := affinity.RealTimePriority(60, 60)
 	Need(t, "real-time priority", err)
-	require.NoError(t, Tracer(t, os.Getpagesize()).Close())
+	needEBPF(t, tryTracer())
 	usable, err := affinity.Usable()
 	require.NoError(t, err)
 	if usable.Len() < cpus {
