@@ -59,7 +59,7 @@ Policies:` + describePolicies(allPolicies()),
 }
 
 func allPolicies() []planner.Policy {
-	return append(planner.Policies(), kernelPolicies()...)
+	return append(ownPolicies(), kernelPolicies()...)
 }
 
 // trial simulates or runs the set under one policy.
@@ -96,7 +96,6 @@ func (c *compareCommand) run(cmd *cobra.Command, args []string) error {
 	for _, result := range results {
 		if result.Report != nil {
 			result.Report.LeftOut = in.LeftOut
-			c.plan.advise(result.Report)
 		}
 	}
 	status.notes()
@@ -106,7 +105,7 @@ func (c *compareCommand) run(cmd *cobra.Command, args []string) error {
 }
 
 func (c *compareCommand) choose() ([]planner.Policy, error) {
-	known := planner.Policies()
+	known := ownPolicies()
 	if c.real {
 		known = allPolicies()
 	}

@@ -1,13 +1,10 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"time"
 
-	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
-	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
 
@@ -15,8 +12,6 @@ const (
 	// A simulation is judged after settleTime, and is long if more than longSimulation is left.
 	settleTime     = 2 * time.Second
 	longSimulation = 20 * time.Second
-	// trialTime is spent on timing a faster policy.
-	trialTime = time.Second
 )
 
 // pace follows how fast a horizon is covered. It counts from the first report
@@ -60,41 +55,18 @@ func roughly(span time.Duration) string {
 
 // warnIfLong returns an Observer.Progress that passes progress on, and says
 // once what would shorten a long simulation.
-func warnIfLong(ctx context.Context, tasks []fnedf.Task, options fnedf.SimulateOptions, warn func(...string), clock func() time.Time) func(report.Progress) {
+func warnIfLong(passOn func(report.Progress), warn func(...string), clock func() time.Time) func(report.Progress) {
 	var own pace
 	judged := false
 	return func(progress report.Progress) {
-		options.Observer.Progress(progress)
+		passOn(progress)
 		own.observe(clock(), progress)
 		if judged || own.watched < settleTime {
 			return
 		}
 		judged = true
-		left := own.left(progress)
-		if left < longSimulation {
-			return
+		if left := own.left(progress); left >= longSimulation {
+			warn(fmt.Sprintf("About %s left. --horizon sets less than the %s to simulate.", roughly(left), textfmt.Duration(progress.Horizon)))
 		}
-		note := fmt.Sprintf("About %s left. --horizon sets less than the %s to simulate.", roughly(left), textfmt.Duration(progress.Horizon))
-		if options.Policy != planner.FnClustered {
-			options.Horizon = progress.Horizon
-			if ratio := clusteredSpeed(ctx, tasks, options) / own.speed; ratio >= 2 {
-				note += fmt.Sprintf(" --policy fn-clustered is about %.0f times faster on this set.", ratio)
-			}
-		}
-		warn(note)
 	}
-}
-
-// clusteredSpeed times the start of the same simulation under fn-clustered. It returns 0 if that refuses the set.
-func clusteredSpeed(ctx context.Context, tasks []fnedf.Task, options fnedf.SimulateOptions) float64 {
-	ctx, cancel := context.WithTimeout(ctx, trialTime)
-	defer cancel()
-	var trial pace
-	options.Policy, options.DIMACS = planner.FnClustered, nil
-	options.Observer = report.Observer{Progress: func(progress report.Progress) { trial.observe(time.Now(), progress) }}
-	start := time.Now()
-	if _, err := fnedf.Simulate(ctx, tasks, options); err == nil {
-		return float64(options.Horizon) / float64(max(time.Since(start), time.Millisecond))
-	}
-	return trial.speed
 }

@@ -8,17 +8,14 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fnedf/fnedf"
-	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 )
 
 // warnings follows a simulation of one second that covers the given step in each second of a made-up clock.
-func warnings(t *testing.T, policy planner.Policy, step time.Duration) (notes []string) {
+func warnings(t *testing.T, step time.Duration) (notes []string) {
 	t.Helper()
 	now, passedOn := time.Now(), 0
-	options := fnedf.SimulateOptions{Policy: policy, Observer: report.Observer{Progress: func(report.Progress) { passedOn++ }}}
-	follow := warnIfLong(t.Context(), builtIn(2).Tasks, options, func(more ...string) { notes = append(notes, more...) }, func() time.Time { return now })
+	follow := warnIfLong(func(report.Progress) { passedOn++ }, func(more ...string) { notes = append(notes, more...) }, func() time.Time { return now })
 	for i := range time.Duration(5) {
 		follow(report.Progress{Elapsed: i * step, Horizon: time.Second})
 		now = now.Add(time.Second)
@@ -28,12 +25,10 @@ func warnings(t *testing.T, policy planner.Policy, step time.Duration) (notes []
 }
 
 func TestALongSimulationSaysWhatIsLeft(t *testing.T) {
-	notes := warnings(t, planner.FnEDF, 2*time.Millisecond)
+	notes := warnings(t, 2*time.Millisecond)
 	require.Len(t, notes, 1)
 	assert.Contains(t, notes[0], "About 8 min left")
-	assert.Contains(t, notes[0], "--policy fn-clustered is about")
-	assert.NotContains(t, warnings(t, planner.FnClustered, 2*time.Millisecond)[0], "fn-clustered")
-	assert.Empty(t, warnings(t, planner.FnEDF, 100*time.Millisecond))
+	assert.Empty(t, warnings(t, 100*time.Millisecond))
 }
 
 func TestProgressShowsTheTimeLeft(t *testing.T) {

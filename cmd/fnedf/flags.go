@@ -37,13 +37,16 @@ func (f *planFlags) register(cmd *cobra.Command, defaultOverhead, defaultMargin 
 	complete(cmd, "layout", string(planner.Stable), string(planner.Wrap))
 }
 
-// registerPolicy adds --policy, which takes the planner's policies and the given ones.
+// registerPolicy adds --policy, which takes the policies that can be simulated and the given ones.
 func (f *planFlags) registerPolicy(cmd *cobra.Command, more ...planner.Policy) {
 	cmd.Flags().StringVar(&f.policy, "policy", "", "the policy's `name`, as listed above (default: FILE's, or "+string(planner.FnEDF)+")")
-	policies := append(planner.Policies(), more...)
+	policies := append(ownPolicies(), more...)
 	cmd.Long += "\n\nPolicies:" + describePolicies(policies)
 	complete(cmd, "policy", policyNames(policies)...)
 }
+
+// ownPolicies are those that can be simulated too.
+func ownPolicies() []planner.Policy { return append(planner.Policies(), fnedf.Auto) }
 
 // kernelPolicies are the baselines, which only a real run has.
 func kernelPolicies() []planner.Policy {
@@ -51,7 +54,8 @@ func kernelPolicies() []planner.Policy {
 }
 
 func describePolicies(policies []planner.Policy) string {
-	kernel := map[planner.Policy]string{
+	others := map[planner.Policy]string{
+		fnedf.Auto:          "standing priorities where they provably suffice, else a plan",
 		fnedf.SchedDeadline: "the kernel's SCHED_DEADLINE",
 		fnedf.SchedFIFO:     "the kernel's SCHED_FIFO, with rate-monotonic priorities",
 		fnedf.SchedOther:    "the kernel's ordinary scheduler",
@@ -59,7 +63,7 @@ func describePolicies(policies []planner.Policy) string {
 	}
 	var text strings.Builder
 	for _, policy := range policies {
-		text.WriteString("\n  " + string(policy) + strings.Repeat(" ", max(19-len(policy), 1)) + cmp.Or(policy.Summary(), kernel[policy]))
+		text.WriteString("\n  " + string(policy) + strings.Repeat(" ", max(19-len(policy), 1)) + cmp.Or(policy.Summary(), others[policy]))
 	}
 	return text.String()
 }

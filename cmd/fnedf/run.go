@@ -152,7 +152,6 @@ func (c *runCommand) run(cmd *cobra.Command, args []string) error {
 	if result == nil {
 		return in.explain(failure)
 	}
-	c.plan.advise(result)
 	undelivered := out.deliver(result)
 	if out.json || out.slices { // no screen has said it
 		for _, unseen := range summary.Unseen(result) {

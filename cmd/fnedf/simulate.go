@@ -81,7 +81,7 @@ func (c *simulateCommand) run(cmd *cobra.Command, args []string) error {
 
 	options := c.simulation.options(c.plan, in)
 	options.Seed, options.Observer = c.seed, out.observer("simulating")
-	options.Observer.Progress = warnIfLong(cmd.Context(), in.Tasks, options, out.status.notes, time.Now)
+	options.Observer.Progress = warnIfLong(options.Observer.Progress, out.status.notes, time.Now)
 	networks := networkFolder{dir: c.dimacs}
 	if c.dimacs != "" {
 		if err := networks.check(c.output.force); err != nil {
@@ -96,7 +96,6 @@ func (c *simulateCommand) run(cmd *cobra.Command, args []string) error {
 	if c.dimacs != "" && networks.saved == 0 {
 		out.status.notes(fmt.Sprintf("--dimacs saved nothing: %s solved no min-cost-flow network.", result.Policy))
 	}
-	c.plan.advise(result)
 	return out.deliver(result)
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/render/summary"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
@@ -70,7 +71,8 @@ func TestNetworksOfTwoSimulationsNeverMix(t *testing.T) {
 func TestCompareGivesEachPolicyARow(t *testing.T) {
 	type comparison struct{ Results []summary.Result }
 	results := decode[comparison](t, succeed(t, "compare", "--json", "--horizon", "100ms")).Results
-	require.Len(t, results, len(planner.Policies()))
+	require.Len(t, results, len(planner.Policies())+1)
+	assert.Equal(t, fnedf.Auto, results[len(results)-1].Policy)
 	for _, result := range results {
 		assert.Equal(t, result.Policy, result.Report.Policy)
 		assert.Equal(t, slices.Contains([]planner.Policy{"run", "u-edf", "g-edf"}, result.Policy), result.Report.Layout == "")

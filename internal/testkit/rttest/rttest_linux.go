@@ -91,10 +91,10 @@ func Privileged(t testing.TB, cpus int) affinity.Set {
 	return affinity.Of(usable.CPUs()[:cpus]...)
 }
 
-// Faults returns a report's notes, less advice and those that a noisy machine alone can cause.
+// Faults returns a report's notes, less those that a noisy machine alone can cause.
 func Faults(notes []string) []string {
 	return slices.DeleteFunc(slices.Clone(notes), func(note string) bool {
-		return strings.Contains(note, "or the machine stalled") || strings.Contains(note, "; fn-clustered would") ||
+		return strings.Contains(note, "or the machine stalled") ||
 			strings.HasPrefix(note, "The CPUs are ") // shared with another run, or unlike each other
 	})
 }
