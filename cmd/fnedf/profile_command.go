@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/measure/rhythm"
 	"github.com/fnedf/fnedf/internal/measure/watch"
 	"github.com/fnedf/fnedf/internal/precedence"
@@ -182,7 +183,7 @@ func (d *draft) unused(name string, of func(*fitting) string) string {
 }
 
 func (d *draft) print(out io.Writer, verdict string, asJSON bool) error {
-	file := taskfile.File{}
+	file := taskfile.File{Policy: fnedf.Auto}
 	var remarks []string
 	var threads []threadProfile
 	for _, f := range d.tasks {
@@ -194,8 +195,8 @@ func (d *draft) print(out io.Writer, verdict string, asJSON bool) error {
 		remarks = append(remarks, described...)
 	}
 	notes := append([]string{verdict}, d.notes...)
-	if slices.ContainsFunc(d.tasks, (*fitting).hasReserve) {
-		notes = append(notes, "An event task's deadline is its period, unless you add a shorter one. A longer period allows a longer deadline, which costs less.")
+	if slices.ContainsFunc(d.tasks, (*fitting).awaitsEvents) {
+		notes = append(notes, "An event task's deadline is its period, unless you add a shorter one.")
 	}
 	text, _, err := taskfile.Encode(file, taskfile.YAML, "")
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -19,8 +20,6 @@ const (
 	rareShare, fewestToTrim = 100, 5
 	// A WCET that more than one job in overrunShare exceeds would do harm.
 	overrunShare = 10
-	// dearReserve of a CPU is more than an event task is given just to serve its closest events in time.
-	dearReserve = 0.5
 )
 
 func rare(values int) int {
@@ -47,12 +46,12 @@ func twoDigits(d time.Duration) time.Duration {
 
 // fitting is a task on its way to one that a run admits.
 type fitting struct {
-	task  fnedf.Task
-	seen  threadProfile
-	share float64 // of a CPU, that a plan holds for it
+	task     fnedf.Task
+	seen     threadProfile
+	admitted report.Task // as the latest trial had it
 
 	needed  time.Duration // the least WCET that does no harm
-	meanGap time.Duration // beyond which a reserve would no longer keep up with the events
+	meanGap time.Duration // beyond which its budget would no longer keep up with the events
 }
 
 func newFitting(name string, work workloads.Program, seen threadProfile) *fitting {
@@ -77,9 +76,9 @@ func (f *fitting) follow(before *fitting) {
 
 func (f *fitting) isStage() bool { return f.task.After != nil }
 
-func (f *fitting) hasReserve() bool { return f.seen.onDemand() && !f.isStage() }
+func (f *fitting) awaitsEvents() bool { return f.seen.onDemand() && !f.isStage() }
 
-func (f *fitting) mayLengthen() bool { return f.hasReserve() && f.task.Period < f.meanGap }
+func (f *fitting) mayLengthen() bool { return f.awaitsEvents() && f.task.Period < f.meanGap }
 
 func (f *fitting) mayShrink() bool {
 	return f.mayLengthen() || f.task.Blocking > 0 || f.task.WCET-secondDigit(f.task.WCET) >= f.needed
@@ -106,21 +105,18 @@ func (f *fitting) shrink() {
 	}
 }
 
-// admit plans the tasks as a run would, on the given CPUs or else on the fewest. It returns how many those are.
+// admit tries the tasks as a run under the policy auto would, on the given CPUs or else on the fewest. It returns how many those are.
 func admit(ctx context.Context, fittings []*fitting, cpus int) (int, error) {
 	var tasks []fnedf.Task
 	for _, f := range fittings {
 		tasks = append(tasks, f.task)
 	}
-	result, err := fnedf.Simulate(ctx, tasks, fnedf.SimulateOptions{CPUs: cpus, AsRun: true, Horizon: 1})
+	result, err := fnedf.Simulate(ctx, tasks, fnedf.SimulateOptions{Policy: fnedf.Auto, CPUs: cpus, AsRun: true, Horizon: 1})
 	if err != nil {
 		return 0, err
 	}
-	for i, planned := range result.Tasks {
-		fittings[i].share = float64(planned.Budget) / float64(planned.Period)
-		if planned.Reserve != nil {
-			fittings[i].share = planned.Reserve.Share
-		}
+	for i, admitted := range result.Tasks {
+		fittings[i].admitted = admitted
 	}
 	return len(result.CPUs), nil
 }
@@ -133,9 +129,8 @@ func unfit(err error) bool {
 func (f *fitting) fitAlone(ctx context.Context) error {
 	for ; !f.isStage(); f.shrink() {
 		_, err := admit(ctx, []*fitting{f}, 1)
-		dear := f.share > dearReserve && f.mayLengthen()
 		switch {
-		case !unfit(err) && (err != nil || !dear):
+		case !unfit(err):
 			return err
 		case !f.mayShrink():
 			return fmt.Errorf("no task fits thread %q: its jobs need %s every %s, which is more than one CPU can guarantee. "+
@@ -182,12 +177,20 @@ func (f *fitting) describe() []string {
 		remarks = append(remarks, fmt.Sprintf("It leaves out %s of up to %s, as a stall of the machine can cause. If the program itself makes such jobs, they will overrun.",
 			textfmt.Plural(int64(len(longer)), "job"), textfmt.Duration(slices.Max(longer))))
 	}
-	if !f.hasReserve() {
-		return append(remarks, fmt.Sprintf("A run holds %.0f%% of a CPU for it.", 100*f.share))
-	}
-	if closer := slices.DeleteFunc(f.seen.found.Gaps(), func(gap time.Duration) bool { return gap >= task.Period }); len(closer) > 0 {
+	if closer := slices.DeleteFunc(f.seen.found.Gaps(), func(gap time.Duration) bool { return gap >= task.Period }); f.awaitsEvents() && len(closer) > 0 {
 		remarks = append(remarks, fmt.Sprintf("The period leaves out %s of down to %s. Events that come so close may be late.",
 			textfmt.Plural(int64(len(closer)), "gap"), textfmt.Duration(slices.Min(closer))))
 	}
-	return append(remarks, fmt.Sprintf("Its reserve costs %.0f%% of a CPU.", 100*f.share))
+	return append(remarks, cost(f.admitted))
+}
+
+func cost(task report.Task) string {
+	percent := 100 * float64(task.Budget) / float64(task.Period)
+	switch {
+	case task.Standing != nil:
+		return fmt.Sprintf("It gets a standing priority, and costs what it uses: at most %.0f%% of a CPU.", percent)
+	case task.Reserve != nil:
+		return fmt.Sprintf("Its reserve costs %.0f%% of a CPU. A longer period and deadline would cost less.", 100*task.Reserve.Share)
+	}
+	return fmt.Sprintf("A plan holds %.0f%% of a CPU for it.", percent)
 }

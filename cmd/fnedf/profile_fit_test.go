@@ -28,7 +28,7 @@ func fitScript(t *testing.T, timer bool, due, work func(job int) time.Duration) 
 	_, err = makeFit(t.Context(), []*fitting{f}, 1)
 	task = f.task
 	if err == nil {
-		_, refusal := fnedf.Simulate(t.Context(), []fnedf.Task{task}, fnedf.SimulateOptions{CPUs: 1, AsRun: true})
+		_, refusal := fnedf.Simulate(t.Context(), []fnedf.Task{task}, fnedf.SimulateOptions{Policy: fnedf.Auto, CPUs: 1, AsRun: true})
 		require.NoError(t, refusal)
 	}
 	return task, strings.Join(f.describe(), "\n"), err
@@ -51,7 +51,7 @@ func TestOneStallDoesNotSetTheWCETButALongJobThatRecursDoes(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, 8400*time.Microsecond, task.WCET)
 	assert.Contains(t, comments, "leaves out 1 job of up to 34 ms")
-	assert.Regexp(t, "holds 8[45]% of a CPU", comments)
+	assert.Regexp(t, "8[45]% of a CPU", comments)
 
 	task, comments, err = fitScript(t, true, everyTenMilliseconds, jobsOf(time.Millisecond, 5*time.Millisecond, 20))
 	require.NoError(t, err)
@@ -59,21 +59,21 @@ func TestOneStallDoesNotSetTheWCETButALongJobThatRecursDoes(t *testing.T) {
 	assert.NotContains(t, comments, "leaves out")
 }
 
-func TestOneSlowJobDoesNotMakeAReserveDear(t *testing.T) {
+func TestAnEventTaskCostsWhatItsUsualJobsUse(t *testing.T) {
 	task, comments, err := fitScript(t, false, everyTenMilliseconds, jobsOf(time.Millisecond, 12*time.Millisecond, 200))
 	require.NoError(t, err)
 	assert.Equal(t, [2]time.Duration{1200 * time.Microsecond, 10 * time.Millisecond}, [2]time.Duration{task.WCET, task.Period})
-	assert.Regexp(t, `Its reserve costs 1\d% of a CPU`, comments)
+	assert.Regexp(t, `standing priority, and costs what it uses: at most 1[23]% of a CPU`, comments)
 }
 
-func TestEventsInPairsGetALongerPeriodRatherThanAWholeCPU(t *testing.T) {
-	inPairs := func(job int) time.Duration {
-		return everyTenMilliseconds(job-job%2) + time.Duration(job%2)*1100*time.Microsecond
+func TestAnEventTasksPeriodIsLengthenedOnlyIfItsJobsDoNotFit(t *testing.T) {
+	for gap, fits := range map[time.Duration]bool{1100 * time.Microsecond: false, 2 * time.Millisecond: true} {
+		inPairs := func(job int) time.Duration { return everyTenMilliseconds(job-job%2) + time.Duration(job%2)*gap }
+		task, comments, err := fitScript(t, false, inPairs, jobsOf(time.Millisecond, time.Millisecond, 1))
+		require.NoError(t, err)
+		assert.Equal(t, fits, task.Period == gap, task.Period)
+		assert.Equal(t, !fits, strings.Contains(comments, "Events that come so close may be late"), comments)
 	}
-	_, comments, err := fitScript(t, false, inPairs, jobsOf(time.Millisecond, time.Millisecond, 1))
-	require.NoError(t, err)
-	assert.Regexp(t, `Its reserve costs [34]\d% of a CPU`, comments)
-	assert.Contains(t, comments, "Events that come so close may be late")
 }
 
 func TestAWCETIsCutOnlyAsFarAsMostJobsFit(t *testing.T) {

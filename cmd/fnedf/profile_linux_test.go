@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
+	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/testkit/rttest"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
@@ -27,6 +28,7 @@ func profileAndRun(t *testing.T, command ...string) (threadProfile, report.Repor
 		File  string
 	}](t, succeed(t, append([]string{"profile", "--json", "--duration", "700ms", "--"}, command...)...))
 	result := decode[report.Report](t, succeed(t, "run", writeFile(t, "tasks.yaml", profile.File), "--json", "--duration", "300ms"))
+	require.Equal(t, fnedf.Auto, result.Policy)
 	require.Empty(t, result.Measured.Tasks[0].Failure)
 	require.Positive(t, result.Measured.Tasks[0].Jobs)
 	return profile.Tasks[0], result
@@ -74,8 +76,7 @@ func TestProfileTakesAReaderForAnEventTask(t *testing.T) {
 	thread, result := profileAndRun(t, "cat", path)
 	require.Equal(t, workloads.OnEvent, thread.Mode)
 	require.Empty(t, thread.Thread)
-	require.NotNil(t, result.Tasks[0].Reserve)
-	require.Less(t, result.Measured.Jobs, result.Simulated.Jobs, "its jobs are its events, not the periods of its reserve")
+	require.NotNil(t, result.Tasks[0].Standing, result.Tasks[0].Why)
 }
 
 func TestProfileSaysWhyACommandHasNoTaskFile(t *testing.T) {
