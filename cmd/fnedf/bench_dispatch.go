@@ -36,9 +36,10 @@ func newBenchDispatchCommand() *cobra.Command {
 		Use:   "dispatch",
 		Short: "Measure lateness, overhead and misses beside the kernel's own",
 		Long: `Measure dispatch beside its peers. It needs real-time priority and a quiet
-machine, and takes about five minutes. The parts:
+machine, and takes about seven minutes. The parts:
 
   lateness   beside a plain timer and cyclictest; what dispatch and tracing cost
+  standing   auto beside chrt -f and sched-fifo: a 1 kHz loop's start, and overhead
   programs   a robot's four programs by their own clocks, beside chrt -f
   graphs     a driving stack's hot path, beside priorities by period
   sweep      misses beside sched-deadline, over utilisations and periods
@@ -52,7 +53,7 @@ machine, and takes about five minutes. The parts:
 	flags := cmd.Flags()
 	flags.Var(parsed("list", &c.experiment.CPUs, affinity.Parse), "cpus", "the worker CPUs (default: 0-1)")
 	flags.Var(positiveDuration(&c.experiment.Duration), "duration", "the length of each run (default: 2s)")
-	flags.Var(positiveCount(&c.experiment.Rounds), "rounds", "the rounds of lateness and programs (default: 3)")
+	flags.Var(positiveCount(&c.experiment.Rounds), "rounds", "the rounds of lateness, standing and programs (default: 3)")
 	registerPriority(cmd, &c.experiment.Priority, "the highest real-time priority to use")
 	flags.Var(parsed("list", &c.parts, parseParts), "only", "the parts to run, with commas (default: all)")
 	flags.BoolVar(&c.noSweep, "no-sweep", false, "leave out the long parts, sweep and bursts")
@@ -83,7 +84,7 @@ func parseParts(text string) (parts []benchdispatch.Part, err error) {
 
 func (c *benchDispatchCommand) run(cmd *cobra.Command, _ []string) error {
 	if c.noSweep {
-		c.parts = []benchdispatch.Part{benchdispatch.PartLateness, benchdispatch.PartPrograms, benchdispatch.PartGraphs}
+		c.parts = []benchdispatch.Part{benchdispatch.PartLateness, benchdispatch.PartStanding, benchdispatch.PartPrograms, benchdispatch.PartGraphs}
 	}
 	if c.folder.dir != "" {
 		if !slices.Contains(c.parts, benchdispatch.PartBursts) {

@@ -15,18 +15,14 @@ import (
 	"github.com/fnedf/fnedf/report"
 )
 
-// benchDispatch returns the results of some parts, and how they are printed.
-func benchDispatch(t *testing.T, args ...string) (benchdispatch.Results, string) {
+func TestBenchDispatchMeasuresItsPeers(t *testing.T) {
 	rttest.Privileged(t, 2)
 	t.Setenv("SUDO_UID", "") // the test's binary may be root's alone
-	results := decode[benchdispatch.Results](t, succeed(t, append([]string{"bench", "dispatch", "--json"}, args...)...))
-	var text strings.Builder
-	require.NoError(t, printDispatch(&text, &results))
-	return results, text.String()
-}
-
-func TestBenchDispatchMeasuresItsPeers(t *testing.T) {
-	results, text := benchDispatch(t, "--no-sweep", "--duration", "300ms", "--rounds", "1")
+	results := decode[benchdispatch.Results](t, succeed(t, "bench", "dispatch", "--json", "--no-sweep", "--duration", "200ms", "--rounds", "1", "--priority", "45"))
+	var printed strings.Builder
+	require.NoError(t, printDispatch(&printed, &results))
+	text := printed.String()
+	assert.Equal(t, 45, results.Machine.Priority)
 	require.Len(t, results.Lateness, 4)
 	for _, row := range results.Lateness {
 		if row.Name == "cyclictest" && os.Getenv("CI") == "" {
@@ -35,6 +31,12 @@ func TestBenchDispatchMeasuresItsPeers(t *testing.T) {
 		require.NotNil(t, row.P99, row.Error)
 	}
 	require.Positive(t, results.Tracing.Traced)
+
+	require.Empty(t, results.Standing.Error)
+	for _, cost := range []*benchdispatch.Cost{results.Standing.Auto, results.Standing.Peer} {
+		assert.Positive(t, cost.StartP50)
+		assert.Positive(t, cost.Overhead)
+	}
 
 	require.NotEmpty(t, results.Programs)
 	for _, row := range results.Programs {
@@ -46,19 +48,30 @@ func TestBenchDispatchMeasuresItsPeers(t *testing.T) {
 		assert.Less(t, row.Tasks[0].Misses, row.Tasks[0].Jobs, row.Name)
 		assert.NotNil(t, row.Tasks[0].StartSpread, row.Name)
 	}
-	assert.EqualValues(t, 300, results.Programs[0].Tasks[0].Jobs)
+	assert.EqualValues(t, 200, results.Programs[0].Tasks[0].Jobs)
 	assert.Contains(t, text, "over chrt -f")
-	require.Len(t, results.Graphs, 4)
+	require.Len(t, results.Graphs, 6)
 	assert.Contains(t, text, "Driving stack")
 	assert.Empty(t, results.Sweep)
 	assert.Empty(t, results.Bursts)
 }
 
-func TestBenchDispatchRunsOnePart(t *testing.T) {
-	results, text := benchDispatch(t, "--only", "sweep", "--duration", "10ms")
-	assert.Len(t, results.Sweep, 24)
-	assert.Contains(t, text, "sched-deadline misses")
-	assert.NotContains(t, text, "Lateness")
+func TestOnlyThePartsThatRanGetATable(t *testing.T) {
+	const us = time.Microsecond
+	var text strings.Builder
+	require.NoError(t, printDispatch(&text, &benchdispatch.Results{
+		Machine: &report.Machine{},
+		Standing: &benchdispatch.Standing{
+			Auto: &benchdispatch.Cost{StartP50: 11 * us, StartP90: 24 * us, Overhead: 6 * us},
+			Peer: &benchdispatch.Cost{StartP50: 10 * us, StartP90: 20 * us, Overhead: 4 * us},
+		},
+		Sweep: []benchdispatch.Point{{
+			FnEDF: benchdispatch.Misses{Jobs: 10, Misses: new(int64(1))}, Auto: benchdispatch.Misses{Jobs: 10, Misses: new(int64(2))},
+		}},
+	}))
+	assert.Regexp(t, `p50 +11 µs +10 µs +1.10 .*\n.*p90 +24 µs +20 µs +1.20 .*\n.* 6 µs +4 µs +1.50 +sched-fifo`, text.String())
+	assert.Regexp(t, `fn-edf misses +auto misses +sched-deadline misses\n.* 10% +20% +refused`, text.String())
+	assert.NotContains(t, text.String(), "Lateness")
 }
 
 func TestBurstsGetATableAndAPlot(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"text/tabwriter"
+	"time"
 
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/affinity"
@@ -23,10 +24,14 @@ func printDispatch(out io.Writer, results *benchdispatch.Results) error {
 		printLateness(table, results.Lateness)
 		printOverhead(table, results)
 	}
+	printStanding(table, results.Standing)
 	printPrograms(table, results.Programs)
 	printGraphs(table, results.Graphs)
 	printSweep(table, results.Sweep)
 	printBursts(table, results.Bursts)
+	if results.Bursts != nil && results.Machine.Priority > benchdispatch.BurstPriority {
+		fmt.Fprintf(table, "The bursts have priority %d, which is below that of these runs.\n", benchdispatch.BurstPriority)
+	}
 	return table.Flush()
 }
 
@@ -69,6 +74,23 @@ func printLateness(table io.Writer, rows []benchdispatch.Lateness) {
 	}
 }
 
+func printStanding(table io.Writer, found *benchdispatch.Standing) {
+	if found == nil {
+		return
+	}
+	if found.Auto == nil {
+		fmt.Fprintf(table, "\nStanding priorities were not measured: %s\n", textfmt.Text(found.Error))
+		return
+	}
+	row := func(figure string, auto, peer time.Duration, peerName string) {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%.2f\t%s\n", figure, textfmt.Duration(auto), textfmt.Duration(peer), float64(auto)/float64(peer), peerName)
+	}
+	fmt.Fprintln(table, "\nStanding priorities\tauto\tpeer\tratio\tThe peer")
+	row("1 kHz loop: start, p50", found.Auto.StartP50, found.Peer.StartP50, "chrt -f and taskset")
+	row("1 kHz loop: start, p90", found.Auto.StartP90, found.Peer.StartP90, "chrt -f and taskset")
+	row("eight 1 ms tasks: overhead a job", found.Auto.Overhead, found.Peer.Overhead, "sched-fifo")
+}
+
 func printGraphs(table io.Writer, points []benchdispatch.GraphPoint) {
 	if len(points) > 0 {
 		fmt.Fprintln(table, "\nDriving stack\tNode\thot path p50\tp99\tp50 over its work\tmisses")
@@ -84,11 +106,12 @@ func printGraphs(table io.Writer, points []benchdispatch.GraphPoint) {
 
 func printSweep(table io.Writer, points []benchdispatch.Point) {
 	if len(points) > 0 {
-		fmt.Fprintln(table, "\nTasks\tPeriod\tUtilisation\tfn-edf misses\tsched-deadline misses")
+		fmt.Fprintln(table, "\nTasks\tPeriod\tUtilisation\tfn-edf misses\tauto misses\tsched-deadline misses")
 	}
 	refusal := ""
 	for _, p := range points {
-		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\n", p.Tasks, textfmt.Duration(p.Period), textfmt.Percent(p.Utilization), missCell(p.FnEDF), missCell(p.Deadline))
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\t%s\n", p.Tasks, textfmt.Duration(p.Period), textfmt.Percent(p.Utilization),
+			missCell(p.FnEDF), missCell(p.Auto), missCell(p.Deadline))
 		if refusal == "" {
 			refusal = p.Deadline.Refusal
 		}

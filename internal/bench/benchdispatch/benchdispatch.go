@@ -15,7 +15,7 @@ type Experiment struct {
 	CPUs     affinity.Set
 	Duration time.Duration // of each run
 	Priority int           // the highest of each run; 0 is the default
-	// Rounds interleave the contenders for lateness and programs, so that a noisy second hits none alone.
+	// Rounds interleave the contenders for lateness, standing and programs, so that a noisy second hits none alone.
 	Rounds   int
 	Progress func(step string)
 	// ProbeCommand starts a program that decodes a Probe from one more argument, in JSON, and does its Work.
@@ -28,6 +28,7 @@ type Part string
 // The parts.
 const (
 	PartLateness Part = "lateness"
+	PartStanding Part = "standing"
 	PartPrograms Part = "programs"
 	PartGraphs   Part = "graphs"
 	PartSweep    Part = "sweep"
@@ -35,7 +36,9 @@ const (
 )
 
 // Parts returns all parts, in the order in which they run.
-func Parts() []Part { return []Part{PartLateness, PartPrograms, PartGraphs, PartSweep, PartBursts} }
+func Parts() []Part {
+	return []Part{PartLateness, PartStanding, PartPrograms, PartGraphs, PartSweep, PartBursts}
+}
 
 // Results are the figures of an experiment.
 type Results struct {
@@ -48,6 +51,7 @@ type Results struct {
 	Overhead report.Overhead `json:"overhead"`
 	Planner  *report.Planner `json:"planner"`
 	Tracing  *Tracing        `json:"tracing"`
+	Standing *Standing       `json:"standing"`
 	Sweep    []Point         `json:"sweep"`
 	Programs []Programs      `json:"programs"`
 	Bursts   []BurstPoint    `json:"bursts"`
@@ -72,12 +76,30 @@ type Tracing struct {
 	Traced   time.Duration `json:"traced_switch_ns"`
 }
 
-// Point is one task set of the sweep, under both schedulers.
+// Standing sets the policy auto beside plain priorities. The costs are nil if they could not be measured, and Error says why.
+type Standing struct {
+	Auto *Cost `json:"auto"`
+	// Peer is chrt -f and taskset for the loop, with the priority and the CPU that auto gave it, and sched-fifo for the overhead.
+	Peer  *Cost  `json:"peer"`
+	Error string `json:"error,omitempty"`
+}
+
+// Cost is what a scheduler adds to a job: the median over the rounds of each figure.
+type Cost struct {
+	// The starts are how long after its timer an unmodified 1 kHz loop began to work, by its own clock.
+	StartP50 time.Duration `json:"start_p50_ns"`
+	StartP90 time.Duration `json:"start_p90_ns"`
+	// Overhead is report.Overhead's total for each job of eight tasks with a period of 1 ms.
+	Overhead time.Duration `json:"overhead_per_job_ns"`
+}
+
+// Point is one task set of the sweep, under each scheduler.
 type Point struct {
 	Tasks       int           `json:"tasks"`
 	Period      time.Duration `json:"period_ns"`
 	Utilization float64       `json:"utilization"` // of each CPU, by WCET
 	FnEDF       Misses        `json:"fn_edf"`
+	Auto        Misses        `json:"auto"`
 	Deadline    Misses        `json:"sched_deadline"`
 }
 
@@ -87,6 +109,9 @@ type Misses struct {
 	Misses  *int64 `json:"misses"`
 	Refusal string `json:"refusal,omitempty"`
 }
+
+// BurstPriority is above that of threaded interrupts, and of every task at the default priority.
+const BurstPriority = 60
 
 // BurstPoint is one task set under bursts of one length, for each contender.
 type BurstPoint struct {

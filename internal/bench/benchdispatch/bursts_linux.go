@@ -17,8 +17,6 @@ import (
 )
 
 const (
-	// burstPriority is above every task's, and above threaded interrupts.
-	burstPriority = 60
 	// A gap lasts this many bursts on average, so that only their length varies, not their share.
 	gapsPerBurst = 20
 	burstThread  = "bursts"
@@ -54,6 +52,7 @@ func (e *trials) burstPoint(ctx context.Context, set string, tasks []fnedf.Task,
 	}{
 		{string(planner.FnEDF), fnedf.RunOptions{}},
 		{string(planner.FnClustered), fnedf.RunOptions{Policy: planner.FnClustered}},
+		{string(fnedf.Auto), fnedf.RunOptions{Policy: fnedf.Auto}},
 		{"fn-edf timed", fnedf.RunOptions{Dispatch: dispatcher.Timed, Margin: fnedf.Off}},
 		{string(fnedf.SchedFIFO), fnedf.RunOptions{Policy: fnedf.SchedFIFO}},
 		{string(fnedf.SchedDeadline), fnedf.RunOptions{Policy: fnedf.SchedDeadline}},
@@ -91,9 +90,9 @@ func startBursts(cpus affinity.Set, length time.Duration) (stop func() float64, 
 		threads = append(threads, thread.Start(func() {
 			thread.Name(burstThread)
 			// Trying another thread first keeps this one from running Go code at that priority.
-			_, err := affinity.RealTimePriority(burstPriority, burstPriority)
+			_, err := affinity.RealTimePriority(BurstPriority, BurstPriority)
 			if err != nil {
-				err = fmt.Errorf("bursts need real-time priority %d: %w", burstPriority, err)
+				err = fmt.Errorf("bursts need real-time priority %d: %w", BurstPriority, err)
 			} else {
 				err = affinity.Pin(0, affinity.Of(cpu))
 			}
@@ -136,7 +135,7 @@ type taker struct {
 //go:nosplit
 //go:norace
 func (t *taker) Detached() {
-	detached.SetPriority(0, burstPriority)
+	detached.SetPriority(0, BurstPriority)
 	before := detached.OwnClock.Read()
 	for burst := uint(0); t.ended.Load() == 0; burst++ {
 		until := detached.Now() + t.gaps[burst%uint(len(t.gaps))]

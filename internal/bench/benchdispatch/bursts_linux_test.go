@@ -26,6 +26,19 @@ func TestBurstsTakeTheCPUFromTasks(t *testing.T) {
 	e.Duration = 10 * time.Millisecond
 	point, err := e.burstPoint(t.Context(), "robot", robotTasks(1), 100*time.Microsecond)
 	require.NoError(t, err)
-	require.Len(t, point.Outcomes, 5)
+	require.Len(t, point.Outcomes, 6)
 	assert.EqualValues(t, 14, point.Outcomes[0].Jobs)
+}
+
+func TestAPointOfTheSweepHasEveryScheduler(t *testing.T) {
+	e := &trials{Experiment: Experiment{CPUs: rttest.Privileged(t, 2), Duration: 20 * time.Millisecond, Progress: func(string) {}}}
+	point, err := e.sweepPoint(t.Context(), 3, 10*time.Millisecond, 60)
+	require.NoError(t, err)
+	assert.EqualValues(t, 6, point.FnEDF.Jobs)
+	assert.EqualValues(t, 6, point.Auto.Jobs)
+	assert.NotZero(t, point.Deadline, "it has jobs or a refusal")
+
+	overfull, err := e.misses(t.Context(), equalTasks(3, 9*time.Millisecond, 10*time.Millisecond), fnedf.RunOptions{})
+	require.NoError(t, err)
+	assert.Contains(t, overfull.Refusal, "--scale")
 }

@@ -1,6 +1,8 @@
 package benchdispatch
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -35,4 +37,18 @@ func TestOwnTimersAreJudgedWhileAllRun(t *testing.T) {
 	judged := judge(jobs, tasks, time.Hour, true)
 	assert.Equal(t, ProgramTask{Period: 100, Jobs: 300, StartSpread: new(time.Duration(50))}, judged[0])
 	assert.Equal(t, ProgramTask{Period: 1000, Jobs: 30, Misses: 29}, judged[1], "a program that starves misses")
+}
+
+func TestALoopsStartsCountFromItsTimerAndLeaveOutItsEdges(t *testing.T) {
+	var output strings.Builder
+	for number := range time.Duration(400) {
+		delay := 900 * time.Microsecond
+		if 250 <= number && number < 350 {
+			delay = (350 - number) * time.Microsecond
+		}
+		fmt.Fprintf(&output, jobLine, 0, number, number*time.Millisecond+delay, 0)
+	}
+	var cost Cost
+	require.NoError(t, cost.timeStarts(output.String(), equalTasks(1, 1, time.Millisecond), 100*time.Millisecond))
+	assert.Equal(t, Cost{StartP50: 51 * time.Microsecond, StartP90: 91 * time.Microsecond}, cost)
 }

@@ -46,10 +46,10 @@ func drivingStack(work time.Duration) (tasks []fnedf.Task) {
 	return tasks
 }
 
-// graphs runs the driving stack under a plan, and under priorities by period. Each job takes its whole WCET.
+// graphs runs the driving stack under a plan, under auto, and under priorities by period. Each job takes its whole WCET.
 func (e *trials) graphs(ctx context.Context) error {
 	for _, work := range []time.Duration{8 * time.Millisecond, 9 * time.Millisecond} {
-		for _, policy := range []planner.Policy{planner.FnEDF, fnedf.SchedFIFO} {
+		for _, policy := range []planner.Policy{planner.FnEDF, fnedf.Auto, fnedf.SchedFIFO} {
 			e.Progress(fmt.Sprintf("graphs: nodes of %v under %s", work, policy))
 			tasks := drivingStack(work)
 			hot := slices.IndexFunc(tasks, func(t fnedf.Task) bool { return t.Name == hotEnd })

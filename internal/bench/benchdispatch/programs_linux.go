@@ -22,6 +22,7 @@ import (
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/realtime/thread"
 	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
 
@@ -35,12 +36,19 @@ type scheduler struct {
 	ownTimers bool           // instead of the job protocol
 }
 
+// placement is what taskset and chrt -f are told: the CPUs of all programs, and the priority of the fastest.
+type placement struct {
+	cpus     affinity.Set
+	priority int
+}
+
 // programs runs the robot set as programs that time themselves.
 func (e *trials) programs(ctx context.Context) error {
 	schedulers := []scheduler{
 		{name: string(planner.FnEDF), policy: planner.FnEDF},
 		{name: string(planner.FnClustered), policy: planner.FnClustered},
 		{name: "fn-clustered timer", policy: planner.FnClustered, ownTimers: true},
+		{name: "auto timer", policy: fnedf.Auto, ownTimers: true},
 		{name: "chrt -f", ownTimers: true},
 	}
 	found, errs := make([][][]ProgramTask, len(schedulers)), make([]error, len(schedulers))
@@ -61,12 +69,18 @@ func (e *trials) programs(ctx context.Context) error {
 }
 
 func (e *trials) timePrograms(ctx context.Context, s scheduler) ([]ProgramTask, error) {
-	tasks, run := robotTasks(e.CPUs.Len()), e.underPlan
-	if s.policy == "" {
-		run = e.underPriorities
+	tasks, length := robotTasks(e.CPUs.Len()), e.Duration
+	if s.ownTimers { // the slowest begins within a period, and the last such period is not judged
+		length += 2 * tasks[len(tasks)-1].Period
 	}
 	var output bytes.Buffer
-	if err := run(ctx, tasks, s, &output); err != nil {
+	var err error
+	if s.policy == "" {
+		err = e.underPriorities(ctx, tasks, placement{cpus: e.CPUs, priority: e.results.Machine.Priority}, length, &output)
+	} else {
+		_, err = e.underPolicy(ctx, tasks, s, length, &output)
+	}
+	if err != nil {
 		return nil, err
 	}
 	jobs, err := readJobs(output.String(), tasks)
@@ -108,36 +122,30 @@ func (e *trials) probeCommand(index int, task fnedf.Task, ownTimer bool) []strin
 	return append(slices.Clone(e.ProbeCommand), string(settings))
 }
 
-// padded is how long programs on their own timers run: the slowest one begins
-// within a period, and the last such period is not judged.
-func (e *trials) padded(tasks []fnedf.Task) time.Duration {
-	return e.Duration + 2*tasks[len(tasks)-1].Period
-}
-
-func (e *trials) underPlan(ctx context.Context, tasks []fnedf.Task, s scheduler, out io.Writer) error {
-	tasks, options := slices.Clone(tasks), fnedf.RunOptions{Policy: s.policy, Output: out}
+func (e *trials) underPolicy(ctx context.Context, tasks []fnedf.Task, s scheduler, length time.Duration, out io.Writer) (*report.Report, error) {
+	tasks = slices.Clone(tasks)
 	for i := range tasks {
 		program := workloads.Program{Command: e.probeCommand(i, tasks[i], s.ownTimers)}
 		if s.ownTimers {
-			program.Wakes, program.Thread, options.Duration = workloads.OnTimer, probeThread, e.padded(tasks)
+			program.Wakes, program.Thread = workloads.OnTimer, probeThread
 		}
 		tasks[i].Work = program
 	}
-	result, err := e.run(ctx, tasks, options)
+	result, err := e.run(ctx, tasks, fnedf.RunOptions{Policy: s.policy, Duration: length, Output: out})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for i, task := range result.Measured.Tasks {
 		if task.Failure != "" {
-			return fmt.Errorf("task %s failed: %s", tasks[i].Name, task.Failure)
+			return nil, fmt.Errorf("task %s failed: %s", tasks[i].Name, task.Failure)
 		}
 	}
-	return nil
+	return result, nil
 }
 
 // underPriorities does what "taskset CPUS chrt -f PRIORITY" does for each program,
 // with rate-monotonic priorities. No part of fnedf takes part in the run.
-func (e *trials) underPriorities(ctx context.Context, tasks []fnedf.Task, _ scheduler, out io.Writer) error {
+func (e *trials) underPriorities(ctx context.Context, tasks []fnedf.Task, where placement, length time.Duration, out io.Writer) error {
 	reader, writer, err := os.Pipe()
 	if err != nil {
 		return err
@@ -147,10 +155,10 @@ func (e *trials) underPriorities(ctx context.Context, tasks []fnedf.Task, _ sche
 	go func() { copied <- copyJobs(out, reader, len(tasks), ready) }()
 	// The programs die with the thread that starts them.
 	err = thread.Try(func() error {
-		started, err := e.startAtPriorities(tasks, writer)
+		started, err := e.startAtPriorities(tasks, where, writer)
 		if err == nil {
 			pause(ctx, startTimeout, ready)
-			pause(ctx, e.padded(tasks), nil)
+			pause(ctx, length, nil)
 		}
 		for _, program := range started {
 			err = errors.Join(err, program.Process.Signal(unix.SIGTERM))
@@ -190,11 +198,11 @@ func pause(ctx context.Context, length time.Duration, until <-chan struct{}) {
 
 // startAtPriorities takes tasks in the order of their periods. The programs
 // inherit their CPUs and priorities from the calling thread.
-func (e *trials) startAtPriorities(tasks []fnedf.Task, out *os.File) (started []*exec.Cmd, err error) {
-	if err := affinity.Pin(0, e.CPUs); err != nil {
+func (e *trials) startAtPriorities(tasks []fnedf.Task, where placement, out *os.File) (started []*exec.Cmd, err error) {
+	if err := affinity.Pin(0, where.cpus); err != nil {
 		return nil, err
 	}
-	priority := e.results.Machine.Priority
+	priority := where.priority
 	for i, task := range tasks {
 		if i > 0 && task.Period > tasks[i-1].Period {
 			priority = max(priority-1, 1)

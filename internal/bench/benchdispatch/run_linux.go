@@ -3,8 +3,8 @@ package benchdispatch
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/fnedf/fnedf"
@@ -29,13 +29,15 @@ func (e Experiment) Run(ctx context.Context, parts []Part) (*Results, error) {
 	letSleep, _ := machine.HoldShallowIdle()
 	defer letSleep()
 	t := &trials{Experiment: e, results: Results{Format: report.Format, CPUs: e.CPUs.CPUs()}}
-	measure := map[Part]func(context.Context) error{PartLateness: t.lateness, PartPrograms: t.programs, PartGraphs: t.graphs, PartSweep: t.sweep, PartBursts: t.bursts}
+	measure := map[Part]func(context.Context) error{
+		PartLateness: t.lateness, PartStanding: t.standing, PartPrograms: t.programs, PartGraphs: t.graphs, PartSweep: t.sweep, PartBursts: t.bursts,
+	}
 	for _, part := range Parts() {
 		if !slices.Contains(parts, part) {
 			continue
 		}
 		if err := measure[part](ctx); err != nil {
-			if t.results.Lateness == nil && t.results.Programs == nil && t.results.Graphs == nil && t.results.Sweep == nil && t.results.Bursts == nil {
+			if t.results.Parts == nil && t.results.Graphs == nil && t.results.Sweep == nil && t.results.Bursts == nil {
 				return nil, err
 			}
 			return &t.results, err
@@ -68,21 +70,14 @@ func (e *trials) run(ctx context.Context, tasks []fnedf.Task, options fnedf.RunO
 	return result, nil
 }
 
-// sweep runs sets of equal tasks under fn-EDF and SCHED_DEADLINE. One task more
+// sweep runs sets of equal tasks under fn-EDF, auto and SCHED_DEADLINE. One task more
 // than there are CPUs is the worst case of global EDF; four to a CPU is its best.
-func (e *trials) sweep(ctx context.Context) (err error) {
+func (e *trials) sweep(ctx context.Context) error {
 	cpus := e.CPUs.Len()
 	for _, count := range []int{cpus + 1, 4 * cpus} {
 		for _, period := range []time.Duration{time.Millisecond, 10 * time.Millisecond, 100 * time.Millisecond} {
 			for _, percent := range []int{60, 70, 80, 87} {
-				point := Point{Tasks: count, Period: period, Utilization: float64(percent) / 100}
-				e.Progress("sweep: " + strconv.Itoa(count) + " tasks every " + period.String() + " at " + strconv.Itoa(percent) + "%")
-				tasks := equalTasks(count, (period * time.Duration(percent*cpus) / time.Duration(100*count)).Truncate(time.Microsecond), period)
-				point.FnEDF, err = e.misses(ctx, tasks, fnedf.RunOptions{})
-				if err != nil {
-					return err
-				}
-				point.Deadline, err = e.misses(ctx, tasks, fnedf.RunOptions{Policy: fnedf.SchedDeadline})
+				point, err := e.sweepPoint(ctx, count, period, percent)
 				if err != nil {
 					return err
 				}
@@ -91,6 +86,21 @@ func (e *trials) sweep(ctx context.Context) (err error) {
 		}
 	}
 	return nil
+}
+
+func (e *trials) sweepPoint(ctx context.Context, count int, period time.Duration, percent int) (point Point, err error) {
+	point = Point{Tasks: count, Period: period, Utilization: float64(percent) / 100}
+	e.Progress(fmt.Sprintf("sweep: %d tasks every %v at %d%%", count, period, percent))
+	wcet := period * time.Duration(percent*e.CPUs.Len()) / time.Duration(100*count)
+	tasks := equalTasks(count, wcet.Truncate(time.Microsecond), period)
+	outcomes := []*Misses{&point.FnEDF, &point.Auto, &point.Deadline}
+	for i, policy := range []planner.Policy{planner.FnEDF, fnedf.Auto, fnedf.SchedDeadline} {
+		*outcomes[i], err = e.misses(ctx, tasks, fnedf.RunOptions{Policy: policy})
+		if err != nil {
+			break
+		}
+	}
+	return point, err
 }
 
 func (e *trials) misses(ctx context.Context, tasks []fnedf.Task, options fnedf.RunOptions) (Misses, error) {
