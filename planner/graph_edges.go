@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/fnedf/fnedf/internal/option"
+	"github.com/fnedf/fnedf/internal/precedence/dag"
 	"github.com/fnedf/fnedf/internal/taskerr"
 )
 
@@ -19,7 +20,7 @@ type edges struct {
 
 func (e edges) any() bool { return e.after != nil }
 
-func (t Task) follows() bool { return t.After != nil && len(*t.After) > 0 }
+func (t Task) follows() bool { return dag.Follows(t.After) }
 
 // resolve finds the edges, and returns the tasks with the times that they inherit.
 func resolve(given []Task) ([]Task, edges, error) {
@@ -30,7 +31,7 @@ func resolve(given []Task) ([]Task, edges, error) {
 	if err != nil {
 		return nil, edges{}, err
 	}
-	order, cycle := sortByEdges(after)
+	order, cycle := dag.Sort(after)
 	if cycle != nil {
 		first := cycle[0]
 		return nil, edges{}, taskerr.About(first, invalidf("%s comes after itself, in the cycle %s; take one of these edges out of after",
@@ -71,41 +72,6 @@ func predecessors(tasks []Task) ([][]int, error) {
 		after[i] = slices.Compact(after[i])
 	}
 	return after, nil
-}
-
-// sortByEdges puts each task after its predecessors. If it cannot, it returns a
-// cycle, from a task round to the same.
-func sortByEdges(after [][]int) (order, cycle []int) {
-	entered, done := make([]bool, len(after)), make([]bool, len(after))
-	var trail []int
-	var visit func(task int) bool
-	visit = func(task int) bool {
-		if done[task] {
-			return true
-		}
-		trail = append(trail, task)
-		if entered[task] {
-			cycle = trail[slices.Index(trail, task):]
-			return false
-		}
-		entered[task] = true
-		for _, before := range after[task] {
-			if !visit(before) {
-				return false
-			}
-		}
-		trail = trail[:len(trail)-1]
-		done[task] = true
-		order = append(order, task)
-		return true
-	}
-	for task := range after {
-		if !visit(task) {
-			slices.Reverse(cycle)
-			return nil, cycle
-		}
-	}
-	return order, nil
 }
 
 // inherit takes the period and the latest offset of the task's predecessors.

@@ -5,6 +5,7 @@ package precedence
 import (
 	"slices"
 
+	"github.com/fnedf/fnedf/internal/precedence/dag"
 	"github.com/fnedf/fnedf/planner"
 )
 
@@ -32,24 +33,10 @@ func Of(tasks []planner.Admitted) [][]int {
 }
 
 // Order lists all tasks so that each comes after its predecessors.
-func Order(after [][]int) (order []int) {
-	listed := make([]bool, len(after))
-	var list func(task int)
-	list = func(task int) {
-		if listed[task] {
-			return
-		}
-		listed[task] = true
-		for _, before := range after[task] {
-			list(before)
-		}
-		order = append(order, task)
-	}
-	for task := range after {
-		list(task)
-	}
+func Order(after [][]int) []int {
+	order, _ := dag.Sort(after)
 	return order
 }
 
 // Follows reports whether a task has predecessors.
-func Follows(task planner.Task) bool { return task.After != nil && len(*task.After) > 0 }
+func Follows(task planner.Task) bool { return dag.Follows(task.After) }
