@@ -71,6 +71,10 @@ func (s *taskSet) admitSporadic() error {
 		s.tasks[i].label(i), s.policy.name, option.Policy, FnEDFContinuous, UEDF, GEDF))
 }
 
+// imbalanceShare is the part of the debt by which a balancer lets two CPUs differ. A CPU
+// can owe twice that beyond the half that frames run up, so it must be under a quarter.
+const imbalanceShare = 5
+
 // balanceIdle starts the policy behind a balancer, since a spreader would read
 // releases that have not happened.
 func (s *taskSet) balanceIdle() (scheduler, error) {
@@ -89,7 +93,7 @@ func (s *taskSet) balanceIdle() (scheduler, error) {
 	if err != nil {
 		return nil, err
 	}
-	lanes := spread.NewBalancer(s.config.CPUs, half.length, half.quota, s.config.Limit.debt()/5)
+	lanes := spread.NewBalancer(s.config.CPUs, half.length, half.quota, s.config.Limit.debt()/imbalanceShare)
 	return &balanced{policy: policy, tasks: len(s.tasks), lanes: lanes, watch: newStopwatch()}, nil
 }
 
