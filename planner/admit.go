@@ -44,7 +44,7 @@ func FewestCPUs(tasks []Task, config Config) (int, error) {
 		if err := set.admitMasks(); err != nil {
 			return 0, err
 		}
-		_, err := set.prove(maxCPUs, set.effort())
+		_, err := set.proveWithinLimit(maxCPUs, set.effort())
 		return 0, set.overload(err)
 	}
 	return cpus, nil
@@ -73,6 +73,9 @@ func admit(tasks []Task, config Config) (*taskSet, error) {
 	config, policy, err := config.validated()
 	if err != nil {
 		return nil, err
+	}
+	if config.forARun() {
+		policy = policy.inARun(config.Layout)
 	}
 	tasks, edges, err := resolve(tasks)
 	if err != nil {
@@ -104,7 +107,7 @@ func admit(tasks []Task, config Config) (*taskSet, error) {
 		return nil, err
 	}
 	if config.CPUs > 0 && (!policy.bestEffort || config.Limit.binds()) {
-		set.proof, err = set.prove(config.CPUs, set.effort())
+		set.proof, err = set.proveWithinLimit(config.CPUs, set.effort())
 		if err != nil {
 			return nil, set.overload(err)
 		}
@@ -157,7 +160,7 @@ func (s *taskSet) fits(cpus int, effort witness.Effort) bool {
 	if s.firstTooLong() >= 0 {
 		return false
 	}
-	_, err := s.prove(cpus, effort)
+	_, err := s.proveWithinLimit(cpus, effort)
 	return err == nil
 }
 

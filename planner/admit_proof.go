@@ -19,10 +19,18 @@ var (
 type proof struct {
 	partition [][]int // each CPU's tasks, or stages
 	// stages are the parts of tasks that do not partition whole, and owners says whose.
-	stages  []witness.Task
-	owners  []int
-	table   *witness.Table
-	reserve reserve
+	stages []witness.Task
+	owners []int
+	// fillersStaged says that the fillers are among the stages. Else every CPU gets one beside its own.
+	fillersStaged bool
+	table         *witness.Table
+	reserve       reserve
+	// apart has each CPU of the partition planned by itself, where else it is only a guide.
+	apart bool
+	// unframed says that the plan without the limit keeps it. If that holds for
+	// only some CPUs, shares has the proof of each.
+	unframed bool
+	shares   []cpuShare
 	// slotted stands for a set with graphs, and has a proof of its own.
 	slotted *slotted
 }
@@ -33,6 +41,9 @@ func (p proof) byDensity() bool { return p.partition == nil && p.table == nil }
 func (p proof) guide(tasks []witness.Task, tick time.Duration) guide {
 	if p.table != nil {
 		return p.table.Read(tick)
+	}
+	if p.fillersStaged {
+		return witness.NewEDF(p.stages, p.owners, p.partition, tick)
 	}
 	cpus := slices.Clone(p.partition)
 	own := len(tasks) - len(p.reserve.fillers(len(cpus)))
@@ -98,7 +109,7 @@ func (s *taskSet) prove(cpus int, effort witness.Effort) (proof, error) {
 	case s.edges.any():
 		return s.proveGraphs(cpus, effort)
 	case tied:
-		return s.proveTied(cpus, effort)
+		return s.proveApart(cpus, effort)
 	case s.ratesFit(Admitted.density, cpus):
 		return proof{}, nil
 	case !s.ratesFit(Admitted.utilisation, cpus):

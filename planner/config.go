@@ -41,6 +41,9 @@ type Config struct {
 	Margin time.Duration
 }
 
+// forARun reports whether the plan has both a margin and a limit, as that of a run has.
+func (c Config) forARun() bool { return c.Margin > 0 && c.Limit.binds() }
+
 // Limit keeps every CPU's planned time within Runtime in any stretch of length
 // Period, as the kernel demands of real-time threads.
 //

@@ -166,7 +166,7 @@ func (m *slotSearch) first(cuttings []cutting, margin time.Duration) *slotted {
 	var failed []*slotted
 	for _, way := range cuttings {
 		cut := m.cut(tight, way)
-		if cut == nil || m.swift && cut.steps() > maxSlotSteps {
+		if cut == nil || m.swift && cut.steps(len(cut.slots)) > maxSlotSteps {
 			continue
 		}
 		cut.way = way

@@ -56,14 +56,6 @@ func (s *taskSet) latency(cut *slotted) (sum float64) {
 	return sum
 }
 
-// steps is the slots times their jobs a second.
-func (s *slotted) steps() (steps float64) {
-	for _, slot := range s.slots {
-		steps += float64(len(s.slots)) / slot.Period.Seconds()
-	}
-	return steps
-}
-
 // scheduleGraphs is schedule, for a set with edges.
 func (s *taskSet) scheduleGraphs() (scheduler, error) {
 	plan, err := s.scheduleSlots(s.swiftest())

@@ -18,6 +18,10 @@ type frame struct {
 // debt is how far a CPU may fall behind with its idle time.
 func (l Limit) debt() time.Duration { return rtlimit.Limit(l).Debt() }
 
+// shortly is the time before a piece in which some CPU must have idled for a debt,
+// in a plan without frames. Three frames are less than a run plans ahead.
+func (l Limit) shortly() time.Duration { return 3 * l.frame().length }
+
 // frame returns the longest frame that keeps the limit.
 func (l Limit) frame() frame {
 	length, quota := rtlimit.Limit(l).Frame()
@@ -91,6 +95,11 @@ func (t Admitted) mostWork(length time.Duration) time.Duration {
 	case t.Period%length == 0 && t.Offset%length == 0:
 		return min(t.Budget, length)
 	}
+	return t.mostWorkAnywhere(length)
+}
+
+// mostWorkAnywhere bounds what the task can run in any stretch of the given length.
+func (t Admitted) mostWorkAnywhere(length time.Duration) time.Duration {
 	// The first job runs as late as it can, and the others as early.
 	span := length + t.Deadline - t.Budget
 	return min(span/t.Period*t.Budget+min(span%t.Period, t.Budget), length)

@@ -35,14 +35,7 @@ func (s *taskSet) uncut() scheduler {
 	if !worthwhile {
 		return nil
 	}
-	free := *s
-	free.config.Limit = Limit{}
-	var err error
-	free.proof, err = free.prove(s.config.CPUs, s.effort())
-	if err != nil {
-		return nil
-	}
-	plan, err := free.schedule()
+	plan, err := s.planUnlimited()
 	if err != nil {
 		return nil
 	}
@@ -56,26 +49,22 @@ func (s *taskSet) uncut() scheduler {
 // replayLength returns the hyperperiod, if it is small enough to record, and the
 // set has enough work that outlasts a frame to be worth it.
 func (s *taskSet) replayLength() (hyperperiod time.Duration, worthwhile bool) {
-	if !s.config.Limit.binds() || firstSporadic(s.tasks) >= 0 {
+	if !s.hasLongJobs() || firstSporadic(s.tasks) >= 0 {
 		return 0, false
 	}
 	hyperperiod, within := periods.Hyperperiod(s.tasks, func(task Admitted) time.Duration { return task.Period }, maxTime)
 	if !within {
 		return 0, false
 	}
-	frame := s.config.Limit.frame()
-	var long, lastOffset time.Duration
+	var lastOffset time.Duration
 	for _, task := range s.tasks {
 		lastOffset = max(lastOffset, task.Offset)
-		if task.Period > frame.length {
-			long += task.Budget
-		}
 	}
 	var jobs int64
 	for _, task := range s.tasks {
 		jobs += min(task.Jobs(lastOffset+hyperperiod+s.config.Limit.Period), maxReplayJobs+1)
 	}
-	return hyperperiod, long > frame.length/2 && jobs <= min(maxReplayJobs, maxReplayCells/int64(len(s.tasks)))
+	return hyperperiod, jobs <= min(maxReplayJobs, maxReplayCells/int64(len(s.tasks)))
 }
 
 // record reads the plan up to the end of a hyperperiod in which every task gets
@@ -137,8 +126,7 @@ func (r *replay) next(window *Window) error {
 // it idle on average. Ordinary threads must not starve either, as the planner may
 // be one of them: shortly before each piece, some CPU must have idled a while.
 func (r replay) keeps(limit Limit, cpus int) bool {
-	const shortly = 3 // frames
-	span := shortly * limit.frame().length
+	span := limit.shortly()
 	busy, starts := make([]busyTime, cpus), []time.Duration{}
 	last := make([]Slice, cpus)
 	end := r.recorded[len(r.recorded)-1].End + limit.Period

@@ -17,6 +17,13 @@ const (
 	// worthMigrating is the least gain in margin for which a partition is given
 	// up. It is about what moving a job there and back costs.
 	worthMigrating = 100 * time.Microsecond
+	// worthMigratingShare raises that for a frugal policy, to a quarter of the margin that a task has.
+	worthMigratingShare = 4
+	// negligibleShare is the part of the margin that a frugal policy lets all tasks lack
+	// alike. To give it to some, it would have to preempt the others.
+	negligibleShare = 16
+	// roughProbes is among how many tries a coarse search divides its effort.
+	roughProbes = 8
 	// maxMarginCells bounds a table that is solved for one margin after another.
 	maxMarginCells = 250_000
 	// maxMarginSteps bounds the boundaries a second that margins add, times the
@@ -43,6 +50,11 @@ func (s *taskSet) marginSearch() marginSearch {
 	m := marginSearch{s, margin.Search{Grain: grain, Step: roundUp(s.marginStep(), grain), Order: indices(len(s.tasks))}}
 	// Tasks that can use less than a step share one margin, and so their boundaries.
 	small := m.Step
+	if s.policy.frugal {
+		// So does any task that rounding would leave with less than the tightest can use.
+		small = roundUp(s.config.Margin, grain)
+		m.Enough = s.config.Margin - s.config.Margin/negligibleShare
+	}
 	for i, task := range s.tasks {
 		if want := min(roundUp(s.lacks(i), grain), task.Deadline-task.Budget); want > 0 {
 			small = min(small, want)
@@ -51,8 +63,8 @@ func (s *taskSet) marginSearch() marginSearch {
 	for i, task := range s.tasks {
 		slack := task.Deadline - task.Budget
 		want := min(roundUp(s.lacks(i), m.Step), slack/m.Step*m.Step)
-		if want == 0 && s.lacks(i) > 0 {
-			want = min(small, slack)
+		if s.lacks(i) > 0 {
+			want = max(want, min(small, slack))
 		}
 		m.Wants = append(m.Wants, want)
 	}
@@ -76,15 +88,11 @@ func roundUp(value, unit time.Duration) time.Duration { return (value + unit - 1
 // marginStep is how far apart margins must be. That matters for a set so large that
 // a boundary for each job would keep the planner from running in real time.
 func (s *taskSet) marginStep() time.Duration {
-	var jobs float64
-	for _, task := range s.tasks {
-		jobs += 1 / task.Period.Seconds()
-	}
 	width := len(s.tasks)
 	if s.policy.partitions {
 		width = min(width, width/s.config.CPUs+s.config.CPUs)
 	}
-	if jobs*float64(width) <= maxMarginSteps {
+	if s.steps(width) <= maxMarginSteps {
 		return time.Nanosecond
 	}
 	// Round figures fall on other tasks' boundaries, as most periods are round too.
@@ -97,6 +105,15 @@ func (s *taskSet) marginStep() time.Duration {
 		}
 	}
 	return coarse
+}
+
+// steps is the jobs in a second, times the tasks that each one's boundaries concern.
+func (s *taskSet) steps(width int) float64 {
+	var jobs float64
+	for i := range s.tasks {
+		jobs += 1 / s.tasks[i].Period.Seconds()
+	}
+	return jobs * float64(width)
 }
 
 // shortened returns the tasks with their deadlines earlier by the margins.
@@ -124,6 +141,14 @@ func (s *taskSet) partitionEffort(effort witness.Effort) *witness.Effort {
 	return &effort
 }
 
+// withoutMargin returns the set as it would have been admitted without one.
+func (s taskSet) withoutMargin() *taskSet {
+	plain, _ := s.policy.name.entry()
+	plain.pastDensity = s.policy.pastDensity // which sporadic tasks may have taken away
+	s.policy, s.config.Margin = plain, 0
+	return &s
+}
+
 // withMargins returns the set with the earliest deadlines that it can prove.
 func (s *taskSet) withMargins(effort witness.Effort) *taskSet {
 	if s.config.Margin == 0 {
@@ -131,9 +156,8 @@ func (s *taskSet) withMargins(effort witness.Effort) *taskSet {
 	}
 	m, cpus := s.marginSearch(), s.config.CPUs
 	best, margins := s, make([]time.Duration, len(s.tasks))
-	masks := s.masks(cpus)
 	var reserves []reserve
-	if masks != nil {
+	if s.proof.apart {
 		reserves = s.ownReserves(cpus)
 	} else if s.policy.pastDensity {
 		reserves = s.reserves(cpus)
@@ -141,18 +165,18 @@ func (s *taskSet) withMargins(effort witness.Effort) *taskSet {
 	if s.held != nil && slices.Max(m.Wants) == 0 {
 		return s
 	}
-	found, reserve := findPartition(s.witnessed(), masks, reserves, cpus, s.partitionEffort(effort))
+	found, reserve := findPartition(s.witnessed(), s.masks(cpus), reserves, cpus, s.partitionEffort(effort))
 	if found != nil {
 		margins = m.onPartition(found, reserve, effort)
 		best = s.with(s.shortened(margins), cpus)
-		best.proof = proof{partition: found.CPUs, reserve: reserve}
+		best.proof = proof{partition: found.CPUs, reserve: reserve, apart: s.proof.apart}
 	}
 
 	// Tasks that migrate may get more.
 	floor := slices.Clone(margins)
 	if found != nil {
 		floor = m.worthMore(margins)
-		if floor == nil || masks != nil && s.policy.partitions {
+		if floor == nil || s.proof.apart && s.policy.partitions {
 			return best
 		}
 	}
@@ -173,24 +197,29 @@ type prover func(trial *taskSet, effort *witness.Effort, share witness.Effort) (
 
 // provers lists those that the set and its policy allow, the cheapest first.
 func (m marginSearch) provers(reserves []reserve) []prover {
+	switch {
+	case m.set.proof.apart:
+		return []prover{m.splitting(reserves)}
+	case !m.set.policy.pastDensity:
+		return []prover{proveByDensity}
+	case m.set.policy.frugal:
+		return []prover{proveByDensity, m.searching(reserves), m.splitting(reserves)}
+	}
+	return []prover{proveByDensity, m.searching(reserves)}
+}
+
+func proveByDensity(trial *taskSet, _ *witness.Effort, _ witness.Effort) (proof, error) {
+	if trial.ratesFit(Admitted.density, trial.config.CPUs) {
+		return proof{}, nil
+	}
+	return proof{}, errUnproved
+}
+
+// searching goes on from the densities to a table or, where that is too large, to stages.
+func (m marginSearch) searching(reserves []reserve) prover {
 	cpus := m.set.config.CPUs
-	if m.set.hasTies(cpus) {
-		stages := max(marginStages, m.set.proof.deepestCut())
-		return []prover{func(trial *taskSet, effort *witness.Effort, _ witness.Effort) (proof, error) {
-			return trial.split(reserves, cpus, stages, effort)
-		}}
-	}
-	byDensity := func(trial *taskSet, _ *witness.Effort, _ witness.Effort) (proof, error) {
-		if trial.ratesFit(Admitted.density, cpus) {
-			return proof{}, nil
-		}
-		return proof{}, errUnproved
-	}
-	if !m.set.policy.pastDensity {
-		return []prover{byDensity}
-	}
 	stager := stager{reserves: reserves, cpus: cpus, tick: m.Grain}
-	return []prover{byDensity, func(trial *taskSet, effort *witness.Effort, share witness.Effort) (proof, error) {
+	return func(trial *taskSet, effort *witness.Effort, share witness.Effort) (proof, error) {
 		if trial.ratesFit(Admitted.density, cpus) {
 			return proof{}, nil
 		}
@@ -200,11 +229,28 @@ func (m marginSearch) provers(reserves []reserve) []prover {
 		if proved, err := trial.findTable(reserves, cpus, maxMarginCells, effort); !errors.Is(err, witness.ErrTooLarge) {
 			return proved, err
 		}
-		left := min(share, *effort)
-		*effort -= left
-		defer func() { *effort += left }()
-		return stager.prove(trial.witnessed(), &left)
-	}}
+		left, repay := borrow(effort, share)
+		defer repay()
+		return stager.prove(trial.witnessed(), left)
+	}
+}
+
+// borrow sets a share of the effort aside for one step. Repay gives back what is left of it.
+func borrow(effort *witness.Effort, share witness.Effort) (left *witness.Effort, repay func()) {
+	left = new(min(share, *effort))
+	*effort -= *left
+	return left, func() { *effort += *left }
+}
+
+// splitting cuts jobs into stages that are made to measure.
+func (m marginSearch) splitting(reserves []reserve) prover {
+	cpus, stages := m.set.config.CPUs, max(marginStages, m.set.proof.deepestCut())
+	return func(trial *taskSet, effort *witness.Effort, _ witness.Effort) (proof, error) {
+		if m.set.proof.apart {
+			return trial.splitApart(reserves, cpus, stages, effort)
+		}
+		return trial.splitAsGuide(reserves, cpus, effort)
+	}
 }
 
 // migrating raises margins from a floor. It returns nil if it can prove nothing.
@@ -235,7 +281,11 @@ func (m marginSearch) migrating(floor []time.Duration, prove prover, effort witn
 func (m marginSearch) worthMore(margins []time.Duration) []time.Duration {
 	level := time.Duration(0)
 	for task, got := range margins {
-		if more := roundUp(got+worthMigrating, m.Step); more <= m.Wants[task] && (level == 0 || more < level) {
+		gain := worthMigrating
+		if m.set.policy.frugal {
+			gain = max(gain, got/worthMigratingShare)
+		}
+		if more := roundUp(got+gain, m.Step); more <= m.Wants[task] && (level == 0 || more < level) {
 			level = more
 		}
 	}
@@ -257,8 +307,15 @@ func (m marginSearch) onPartition(found *witness.Partition, reserve reserve, eff
 	margins := make([]time.Duration, len(m.Wants))
 	if rough := m.Search; len(found.CPUs) > 1 {
 		rough.Effort, rough.Tolerance = new(effort/2), 1.0/16
+		share := *rough.Effort
+		if m.set.policy.frugal && m.Step > m.Grain {
+			// In a large set, one margin that does not fit would use up all the effort.
+			share /= roughProbes
+		}
 		rough.Fits = func(margins []time.Duration) bool {
-			return found.Refit(witnessTasks(m.set.shortened(margins)), rough.Effort)
+			left, repay := borrow(rough.Effort, share)
+			defer repay()
+			return found.Refit(witnessTasks(m.set.shortened(margins)), left)
 		}
 		rough.Raise(margins)
 		if m.set.policy.partitions {
@@ -276,7 +333,7 @@ func (m marginSearch) onPartition(found *witness.Partition, reserve reserve, eff
 func (m marginSearch) onCPU(margins []time.Duration, members []int, reserve reserve, effort witness.Effort) {
 	members = slices.DeleteFunc(slices.Clone(m.Order), func(task int) bool { return !slices.Contains(members, task) })
 	tasks := witnessTasks(append(cluster{members: members}.own(m.set.tasks), reserve.fillers(1)...))
-	exact := margin.Search{Grain: m.Step, Step: m.Step, Order: indices(len(members)), Effort: &effort}
+	exact := margin.Search{Grain: m.Step, Step: m.Step, Enough: m.Enough, Order: indices(len(members)), Effort: &effort}
 	var before []time.Duration
 	for _, task := range members {
 		exact.Wants, before = append(exact.Wants, m.Wants[task]), append(before, margins[task])

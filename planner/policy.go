@@ -47,6 +47,10 @@ type policyEntry struct {
 	rounds bool
 	// ownLayout places jobs on CPUs by itself, whatever Config.Layout says.
 	ownLayout bool
+	// gathers lets CPUs sleep, which it could not if each were planned by itself.
+	gathers bool
+	// frugal spends preemptions and migrations only where they buy real margin.
+	frugal bool
 }
 
 const defaultPolicy = FnEDF
@@ -57,7 +61,7 @@ func registry() []policyEntry {
 		{name: FnEDF, build: followingBF(newFnEDF), follow: newFnEDF, pastDensity: true, summary: "the paper's flow network with EDF costs, in discrete time"},
 		{name: FnSticky, build: followingBF(newFnSticky), follow: newFnSticky, pastDensity: true, summary: "fn-edf with costs that keep running jobs running"},
 		{name: FnClustered, build: newFnClustered, follow: newFnSticky, pastDensity: true, partitions: true, summary: "fn-sticky within the smallest clusters of CPUs that fit"},
-		{name: FnIdle, build: followingBF(newFnIdle), follow: newFnIdle, pastDensity: true, summary: "gathers work on the fewest CPUs, for long idle stretches"},
+		{name: FnIdle, build: followingBF(newFnIdle), follow: newFnIdle, pastDensity: true, gathers: true, summary: "gathers work on the fewest CPUs, for long idle stretches"},
 		{name: MaxFlow, build: followingBF(newMaxFlow), follow: newMaxFlow, pastDensity: true, summary: "the flow network without costs: any complete flow"},
 		{name: BF, build: newBF, summary: "boundary fair: every task keeps within a tick of its fluid share"},
 		{name: FnEDFContinuous, build: newContinuousEDF, rounds: true, summary: "fn-edf with fluid capacities, in exact continuous time"},
@@ -75,6 +79,15 @@ func (p Policy) entry() (policyEntry, bool) {
 		return policyEntry{}, false
 	}
 	return entries[i], true
+}
+
+// inARun returns the policy as it plans for real CPUs, where every preemption has a price.
+func (p policyEntry) inARun(layout Layout) policyEntry {
+	p.frugal = true
+	if p.name == FnEDF && layout == Stable {
+		p.build, p.follow = followingBF(newPatientEDF), newPatientEDF
+	}
+	return p
 }
 
 // followsAnyProof reports whether the policy keeps jobs within slots and stages,

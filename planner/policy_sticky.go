@@ -10,9 +10,10 @@ import (
 // get if nothing were ever preempted. So the flow departs from non-preemptive
 // list scheduling only when a deadline demands it, and by as little as it can.
 type sticky struct {
-	stopped []bool // by task: the last solution cut its job short
-	queue   []stickyJob
-	gaps    []int64 // what is left of the window on CPUs whose jobs end in it
+	byLaxity bool   // waiting jobs rank by that, and not by deadline
+	stopped  []bool // by task: the last solution cut its job short
+	queue    []stickyJob
+	gaps     []int64 // what is left of the window on CPUs whose jobs end in it
 }
 
 type stickyJob struct {
@@ -23,19 +24,30 @@ type stickyJob struct {
 }
 
 func newFnSticky(tasks []Admitted, config Config, ahead guide) (scheduler, error) {
+	return newFlowScheduler(tasks, config, ahead, newSticky(len(tasks), config.CPUs).allocate)
+}
+
+// newPatientEDF is fn-edf for a plan with margins. They already end each job early,
+// so a job that can wait for a CPU gains nothing by preempting another.
+func newPatientEDF(tasks []Admitted, config Config, ahead guide) (scheduler, error) {
 	state := newSticky(len(tasks), config.CPUs)
-	return newFlowScheduler(tasks, config, ahead, func(f *flowAllocator, next *allocation) error {
-		state.addJobs(f)
-		return state.solve(f, next)
-	})
+	state.byLaxity = false
+	return newFlowScheduler(tasks, config, ahead, state.allocate)
 }
 
 func newSticky(tasks, cpus int) *sticky {
-	return &sticky{stopped: make([]bool, tasks), queue: make([]stickyJob, 0, tasks), gaps: make([]int64, 0, cpus)}
+	return &sticky{
+		byLaxity: cpus > 1, // on a single CPU, deadlines are the better guide
+		stopped:  make([]bool, tasks), queue: make([]stickyJob, 0, tasks), gaps: make([]int64, 0, cpus),
+	}
 }
 
-// addJobs ranks the running jobs first, and then by least laxity or, on a single
-// CPU, where that is the better guide, by earliest deadline.
+func (s *sticky) allocate(f *flowAllocator, next *allocation) error {
+	s.addJobs(f)
+	return s.solve(f, next)
+}
+
+// addJobs ranks the running jobs first, and then by least laxity or earliest deadline.
 func (s *sticky) addJobs(f *flowAllocator) {
 	s.queue = s.queue[:0]
 	for _, task := range f.byDeadline {
@@ -44,7 +56,7 @@ func (s *sticky) addJobs(f *flowAllocator) {
 			continue
 		}
 		due := job.deadline
-		if f.cpus > 1 {
+		if s.byLaxity {
 			due -= job.work
 		}
 		s.queue = append(s.queue, stickyJob{task: task, waiting: s.stopped[task] || !job.ranUpTo(f.now), due: due})

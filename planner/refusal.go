@@ -107,8 +107,8 @@ func (s *taskSet) overDensity(reason error) string {
 		return fmt.Sprintf("it is unproved, and may yet be possible: every path fits its deadline, but no order was found for all of them "+
 			"on %s, at a utilisation of %.3f%s", countCPUs(cpus), totalLoad(s.tasks, Admitted.utilisation).approx, s.allowances())
 	}
-	free := *s
-	free.config.Limit, free.policy.pastDensity = Limit{}, true
+	free := s.unlimited()
+	free.policy.pastDensity = true
 	unlimited := reason
 	if s.config.Limit.binds() || !s.policy.pastDensity {
 		_, unlimited = free.prove(cpus, s.effort())

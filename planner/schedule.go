@@ -6,8 +6,14 @@ import (
 	"github.com/fnedf/fnedf/planner/internal/witness"
 )
 
+// maxGlobalTasks is the most tasks for which one network has fine margins and still keeps up.
+const maxGlobalTasks = 256
+
 // schedule starts the policy on an admitted set, with its margin and its limit.
 func (s *taskSet) schedule() (scheduler, error) {
+	if s.proof.unframed {
+		return s.scheduleUnframed()
+	}
 	if s.edges.any() {
 		return s.scheduleGraphs()
 	}
@@ -23,25 +29,45 @@ func (s *taskSet) scheduleInFrames() (scheduler, error) {
 		// It would drop jobs at their earlier deadlines, and follows no proof.
 		return s.startByDensity()
 	}
-	plan, err := s.scheduleApart()
+	set := s.apartIfCrowded()
+	plan, err := set.scheduleClusters()
 	if plan == nil && err == nil {
-		plan, err = s.withMargins(s.effort()).start()
+		plan, err = set.withMargins(s.effort()).start()
 	}
 	if err != nil && s.config.Margin > 0 {
 		// Margins add windows, which can take a set past a policy's size limit.
-		bare := *s
-		bare.config.Margin = 0
-		return bare.schedule()
+		return s.withoutMargin().schedule()
 	}
 	return plan, err
 }
 
-// scheduleApart plans each cluster by itself, for a policy that partitions. So
+// apartIfCrowded returns the set with a proof for planning each CPU by itself, if one
+// network for all could not keep up with a run once margins have added their boundaries.
+func (s *taskSet) apartIfCrowded() *taskSet {
+	crowded := s.config.Margin > 0 && len(s.tasks) > maxGlobalTasks && s.steps(len(s.tasks)) > maxMarginSteps
+	// The slots of graphs seldom have a partition, and are bounded in their own way.
+	able := s.policy.follow != nil && !s.policy.gathers && s.held == nil
+	if !crowded || !able {
+		return s
+	}
+	set := *s
+	set.policy.partitions, set.policy.frugal = true, true
+	if !s.proof.apart {
+		var err error
+		set.proof, err = s.proveApart(s.config.CPUs, s.effort())
+		if err != nil {
+			return s
+		}
+	}
+	return &set
+}
+
+// scheduleClusters plans each cluster by itself, for a policy that partitions. So
 // neither margins nor idle time make a task leave its cluster. It returns nil if
 // the set must be planned as a whole, or the policy can be left to pack it.
-func (s *taskSet) scheduleApart() (scheduler, error) {
+func (s *taskSet) scheduleClusters() (scheduler, error) {
 	plain := s.config.Margin == 0 && s.proof.byDensity()
-	if !s.policy.partitions || s.hasTies(s.config.CPUs) || plain && !s.config.Limit.binds() {
+	if !s.policy.partitions || s.proof.apart || plain && !s.config.Limit.binds() {
 		return nil, nil
 	}
 	if s.policy.pastDensity && !plain && s.config.CPUs > 1 {
@@ -105,14 +131,14 @@ func (s *taskSet) startApart() (scheduler, error) {
 
 // start starts the policy on the set as it is, with its proof for a guide.
 func (s *taskSet) start() (scheduler, error) {
-	if s.hasTies(s.config.CPUs) {
+	if s.proof.apart {
 		return s.startApart()
 	}
 	if s.proof.byDensity() {
 		return s.startByDensity()
 	}
 	config, proof := s.config, s.proof
-	if proof.reserve.filled && proof.table == nil {
+	if proof.reserve.filled && proof.table == nil && !proof.fillersStaged {
 		// Shorter deadlines, or fewer tasks, may have made the fillers needless.
 		if frame, idles := s.chooseFrame(Admitted.utilisation, config.CPUs); idles {
 			proof.reserve = reserve{frame: frame}

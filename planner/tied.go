@@ -13,16 +13,6 @@ import (
 	"github.com/fnedf/fnedf/planner/internal/witness"
 )
 
-// A set with tied tasks is planned CPU by CPU. Its proof is a partition that keeps
-// to the masks, in which the jobs that fit no CPU whole are cut into stages.
-
-const (
-	// mostStages bounds the stages of a job, since the demand test grows with their square.
-	mostStages = 32
-	// marginStages is how many stages a job may be cut into merely to gain margin.
-	marginStages = 3
-)
-
 // tied reports whether the task may not use all of so many CPUs.
 func (t *Task) tied(all *affinity.Set) bool {
 	return t.CPUs != affinity.Set{} && all.Without(t.CPUs) != affinity.Set{}
@@ -94,48 +84,13 @@ func nameCPUs(cpus affinity.Set) string {
 	return "CPUs " + cpus.String()
 }
 
-// proveTied is prove, for a set with tied tasks and without edges.
-func (s *taskSet) proveTied(cpus int, effort witness.Effort) (proof, error) {
-	if !s.ratesFit(Admitted.utilisation, cpus) {
-		return proof{}, errUtilisation
-	}
-	reserves := s.ownReserves(cpus)
-	if found, reserve := findPartition(s.witnessed(), s.masks(cpus), reserves, cpus, new(effort/2)); found != nil {
-		return proof{partition: found.CPUs, reserve: reserve}, nil
-	}
-	return s.split(reserves, cpus, mostStages, &effort)
-}
-
-// split proves a set with tied tasks, cutting no job into more than so many stages.
-func (s *taskSet) split(reserves []reserve, cpus, stages int, effort *witness.Effort) (proof, error) {
-	tasks := s.witnessed()
-	splitter := witness.Splitter{Masks: s.masks(cpus), CPUs: cpus, Grain: tickOf(tasks, s.grain()), MostStages: stages}
-	for _, reserve := range reserves {
-		splitter.Resident = witnessTasks(reserve.fillers(1))
-		if found := splitter.Find(tasks, effort); found != nil {
-			return proof{partition: found.CPUs, stages: found.Stages, owners: found.Owners, reserve: reserve}, nil
-		}
-	}
-	return proof{}, errUnproved
-}
-
-// deepestCut returns the most stages that any one task has.
-func (p proof) deepestCut() (most int) {
-	counts := map[int]int{}
-	for _, owner := range p.owners {
-		counts[owner]++
-		most = max(most, counts[owner])
-	}
-	return most
-}
-
 // overTied is the refusal of a set with tied tasks.
 func (s *taskSet) overTied() error {
 	cpus := s.config.CPUs
 	culprit, figures := s.overfullMask()
 	if culprit < 0 {
 		free := s.untied(indices(len(s.tasks)), cpus)
-		if _, reason := free.prove(cpus, s.effort()); reason != nil {
+		if _, reason := free.proveWithinLimit(cpus, s.effort()); reason != nil {
 			return option.Errorf("%w: %s; %s", ErrInadmissible, free.figures(reason), s.remedy())
 		}
 		all := allCPUs(cpus)
@@ -177,9 +132,7 @@ func (s *taskSet) impossibility(effort witness.Effort) error {
 	if !s.ratesFit(Admitted.utilisation, s.config.CPUs) {
 		return errUtilisation
 	}
-	free := *s
-	free.config.Limit = Limit{}
-	if _, err := free.prove(s.config.CPUs, effort); errors.Is(err, witness.ErrNoSchedule) {
+	if _, err := s.unlimited().prove(s.config.CPUs, effort); errors.Is(err, witness.ErrNoSchedule) {
 		return err
 	}
 	return nil

@@ -13,8 +13,10 @@ import (
 type Search struct {
 	// The first level is a multiple of Grain, and the others of Step, itself one.
 	Grain, Step time.Duration
-	// Wants has the most that each task can use: a multiple of Step, or less than one.
+	// Wants has the most that each task can use, a multiple of Grain.
 	Wants []time.Duration
+	// Enough, unless 0, is a level from which no task rises without the others.
+	Enough time.Duration
 	// Order lists the tasks to raise. Of those that compete for more than the
 	// same margin, the earlier one wins.
 	Order []int
@@ -40,12 +42,15 @@ func (s Search) Raise(margins []time.Duration) {
 		if s.lift(margins, rising, tooHigh) {
 			return
 		}
-		for tooHigh-level > max(grain, time.Duration(s.Tolerance*float64(tooHigh))) {
+		for tooHigh-level >= 2*grain && tooHigh-level > time.Duration(s.Tolerance*float64(tooHigh)) {
 			if middle := level + (tooHigh-level)/grain/2*grain; s.lift(margins, rising, middle) {
 				level = middle
 			} else {
 				tooHigh = middle
 			}
+		}
+		if s.Enough > 0 && level >= s.Enough {
+			return
 		}
 		// This leaves at least one task behind, so the search ends.
 		level = (tooHigh + s.Step - 1) / s.Step * s.Step

@@ -28,7 +28,7 @@ type Splitter struct {
 	Masks    Masks
 	Resident []Task // on every CPU
 	CPUs     int
-	// Grain divides every time of the tasks, and so of their stages.
+	// Grain is the unit in which stages are cut.
 	Grain time.Duration
 	// MostStages bounds the stages of one task.
 	MostStages int
