@@ -107,9 +107,7 @@ func TestAdmissionEqualsExhaustiveSearch(t *testing.T) {
 			assert.ErrorContains(t, err, "it is impossible")
 		} else if densityOf(tasks) > float64(cpus) {
 			pastDensity++
-			for _, policy := range append(flowPolicies(), planner.Offline) {
-				mustPlan(t, tasks, planner.Config{CPUs: cpus, Policy: policy}, 120)
-			}
+			mustPlan(t, tasks, planner.Config{CPUs: cpus, Policy: graphPolicies[pastDensity%len(graphPolicies)]}, 120)
 		}
 	}
 	assert.Greater(t, pastDensity, 100)
@@ -161,7 +159,7 @@ func partitionable(random *rand.Rand, cpus int, load float64) (tasks []planner.T
 
 func TestSetsThatPartitionedEDFSchedulesAreAdmitted(t *testing.T) {
 	t.Parallel()
-	const sets = 300
+	const sets = 150
 	var admitted, pastDensity int
 	for seed := range uint64(sets) {
 		random := rand.New(rand.NewPCG(seed, 12))

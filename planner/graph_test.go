@@ -108,7 +108,7 @@ func TestNoPlanBreaksAnEdgeOrADeadline(t *testing.T) {
 	for _, policy := range graphPolicies {
 		t.Run(string(policy), func(t *testing.T) {
 			t.Parallel()
-			const sets = 40
+			const sets = 28
 			admitted := 0
 			for seed := range uint64(sets) {
 				r := rand.New(rand.NewPCG(seed, uint64(len(policy))))

@@ -72,18 +72,18 @@ func TestNoCPUExceedsTheLimit(t *testing.T) {
 		"mixed":   {tick: time.Millisecond, periods: []int64{20, 48, 150, 400, 2400}, offsets: true, constrained: true},
 		"coprime": {tick: time.Microsecond, periods: []int64{33_333, 142_857, 333_333, 1_000_003}, offsets: true},
 	}
-	for _, policy := range optimalPolicies() {
+	for turn, policy := range optimalPolicies() {
 		for name, family := range families {
 			if policy == planner.Offline && name == "coprime" {
 				continue // its hyperperiod is beyond the policy's limit
 			}
 			t.Run(string(policy)+"/"+name, func(t *testing.T) {
 				t.Parallel()
-				for seed := range uint64(10) {
+				for _, seed := range ownSeeds(turn, 5) {
 					random := rand.New(rand.NewPCG(seed, 1))
 					config := planner.Config{CPUs: []int{1, 2, 3, 4, 15}[seed%5], Policy: policy, Limit: kernelLimit()}
 					perMille := int64(925)
-					if seed >= 5 {
+					if seed%2 == 1 {
 						perMille, config.Layout = 200+random.Int64N(725), planner.Wrap
 					}
 					if seed%4 == 3 {
@@ -91,7 +91,7 @@ func TestNoCPUExceedsTheLimit(t *testing.T) {
 						perMille = perMille * 580 / 925
 					}
 					tasks := family.draw(random, big.NewRat(int64(config.CPUs)*perMille, 1000))
-					s, err := planUntil(tasks, config, 3*time.Second)
+					s, err := planUntil(tasks, config, 2*time.Second)
 					require.NoError(t, err, "seed %d: %v", seed, tasks)
 					require.NoError(t, s.validate(), "seed %d: %v", seed, tasks)
 					require.NoError(t, s.keepsLimit(), "seed %d: %v", seed, tasks)

@@ -107,10 +107,10 @@ func TestMarginCostsNoDeadlineAdmissionOrPartition(t *testing.T) {
 		{tick: 50 * time.Microsecond, periods: []int64{20, 40, 100, 200, 400, 1000}},
 		{tick: time.Millisecond, periods: []int64{4, 6, 10, 20, 60, 300}, offsets: true, constrained: true},
 	}
-	for _, policy := range optimalPolicies() {
+	for turn, policy := range optimalPolicies() {
 		t.Run(string(policy), func(t *testing.T) {
 			t.Parallel()
-			for seed := range uint64(16) {
+			for _, seed := range ownSeeds(turn, 8) {
 				random := rand.New(rand.NewPCG(seed, 14))
 				config := planner.Config{CPUs: 1 + random.IntN(4), Policy: policy}
 				perMille := min(1000, 500+random.Int64N(700))

@@ -107,11 +107,11 @@ func TestFirstNetworksBelowFullLoad(t *testing.T) {
 // At this tick nearly every amount is a sliver, or close to one.
 func TestPostponingSliversMeetsEveryDeadlineAtFullLoad(t *testing.T) {
 	sets := family{tick: time.Microsecond, periods: []int64{12, 20, 30, 45, 60, 90, 180, 3600}, offsets: true}
-	for _, policy := range flowPolicies() {
-		for seed := range uint64(30) {
+	for turn, policy := range flowPolicies() {
+		for _, seed := range ownSeeds(turn, 8) {
 			cpus := 1 + int(seed%5)
 			tasks := sets.draw(rand.New(rand.NewPCG(seed, 8)), big.NewRat(int64(cpus), 1))
-			s, err := planUntil(tasks, planner.Config{CPUs: cpus, Policy: policy}, 8*time.Millisecond)
+			s, err := planUntil(tasks, planner.Config{CPUs: cpus, Policy: policy}, 4*time.Millisecond)
 			require.NoError(t, err, "%s: %v", policy, tasks)
 			require.NoError(t, s.validate(), "%s: %v", policy, tasks)
 		}
@@ -130,10 +130,10 @@ func TestTheSolverAgreesWithAPlainOne(t *testing.T) {
 		{tick: time.Microsecond, periods: []int64{1000, 1700, 2300, 5003, 9001}},
 		farSighted(),
 	}
-	for _, policy := range flowPolicies() {
+	for turn, policy := range flowPolicies() {
 		t.Run(string(policy), func(t *testing.T) {
 			t.Parallel()
-			for seed := range uint64(20) {
+			for _, seed := range ownSeeds(turn, 8) {
 				cpus := 1 + int(seed%5)
 				tasks := families[seed%4].draw(rand.New(rand.NewPCG(seed, 3)), big.NewRat(int64(cpus), 1))
 				plan, err := planner.New(tasks, planner.Config{CPUs: cpus, Policy: policy, DIMACS: true})
@@ -153,8 +153,8 @@ func TestTheSolverAgreesWithAPlainOne(t *testing.T) {
 }
 
 func TestBoundedLookAheadMeetsEveryDeadlineAtFullLoad(t *testing.T) {
-	for _, policy := range flowPolicies() {
-		for seed := range uint64(8) {
+	for turn, policy := range flowPolicies() {
+		for _, seed := range ownSeeds(turn, 2) {
 			cpus := 1 + int(seed%4)
 			tasks := farSighted().draw(rand.New(rand.NewPCG(seed, 4)), big.NewRat(int64(cpus), 1))
 			s, err := planUntil(tasks, planner.Config{CPUs: cpus, Policy: policy}, 2*time.Second)
@@ -180,7 +180,7 @@ func TestPlanningDoesNotAllocate(t *testing.T) {
 		plan, err := planner.New(tasks, planner.Config{CPUs: 8, Policy: policy})
 		require.NoError(t, err)
 		allocations := testing.AllocsPerRun(1, func() {
-			for range 1500 {
+			for range 700 {
 				_, err = plan.Next()
 			}
 		})

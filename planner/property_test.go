@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/big"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -14,6 +15,21 @@ import (
 
 	"github.com/fnedf/fnedf/planner"
 )
+
+// TestMain collects garbage less often, which would take a quarter of the tests' time.
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(800)
+	m.Run()
+}
+
+// ownSeeds gives the policy whose turn it is so many seeds that no other gets.
+// The policies share most of their code, so the same sets would find less.
+func ownSeeds(turn, count int) (seeds []uint64) {
+	for i := range count {
+		seeds = append(seeds, uint64(turn*count+i))
+	}
+	return seeds
+}
 
 func optimalPolicies() []planner.Policy {
 	return slices.DeleteFunc(planner.Policies(), func(policy planner.Policy) bool { return policy == planner.GEDF })
@@ -174,14 +190,14 @@ func TestOptimalPoliciesMeetEveryDeadline(t *testing.T) {
 		"primes":      {tick: time.Millisecond, periods: []int64{2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53}},
 		"nanoseconds": {tick: 1, periods: []int64{2_500_000, 3_333_333, 7_000_003, 10_000_019, 14_285_714, 40_000_001}, offsets: true},
 	}
-	for _, policy := range optimalPolicies() {
+	for turn, policy := range optimalPolicies() {
 		for name, family := range families {
 			if policy == planner.Offline && (name == "primes" || name == "nanoseconds") {
 				continue // their hyperperiods are beyond its limit
 			}
 			t.Run(string(policy)+"/"+name, func(t *testing.T) {
 				t.Parallel()
-				for seed := range uint64(40) {
+				for _, seed := range ownSeeds(turn, 12) {
 					random := rand.New(rand.NewPCG(seed, 0))
 					cpus := 1 + random.IntN(6)
 					load := big.NewRat(int64(cpus), 1)

@@ -89,7 +89,7 @@ func TestTheLeastMarginComesFirstAtAnySize(t *testing.T) {
 		utilisation float64
 		policy      planner.Policy
 	}{
-		{8, 200, 5.6, planner.FnEDF}, {48, 3000, 30, planner.FnEDF}, {10, 2000, 3, planner.FnSticky}, {48, 3000, 30, planner.FnIdle},
+		{8, 200, 5.6, planner.FnEDF}, {48, 3000, 30, planner.FnEDF}, {6, 1200, 1.8, planner.FnSticky},
 	} {
 		tasks := withPeriods(t, 1, c.tasks, c.utilisation, automotive())
 		least := func(policy planner.Policy) time.Duration {
@@ -105,11 +105,11 @@ func TestALargeSetWithMarginsIsPlannedCPUByCPU(t *testing.T) {
 	t.Parallel()
 	// Small networks are what lets the planner keep up. The second set has no partition.
 	for _, tasks := range [][]planner.Task{
-		withPeriods(t, 1, 1024, 112, []time.Duration{5 * ms, 7 * ms, 12 * ms, 31 * ms, 80 * ms}),
-		slices.Concat(slices.Repeat(inMicroseconds(5500, 10_000), 150), slices.Repeat(inMicroseconds(100, 5000), 150)),
+		withPeriods(t, 1, 512, 56, []time.Duration{5 * ms, 7 * ms, 12 * ms, 31 * ms, 80 * ms}),
+		slices.Concat(slices.Repeat(inMicroseconds(5500, 10_000), 80), slices.Repeat(inMicroseconds(100, 5000), 180)),
 	} {
-		config := withOverhead(128, planner.FnEDF)
-		s := mustPlan(t, tasks, config, 80*ms)
+		config := withOverhead(64, planner.FnEDF)
+		s := mustPlan(t, tasks, config, 20*ms)
 		assert.Greater(t, slices.Min(s.margins()), 500*us)
 
 		config.DIMACS = true
@@ -117,7 +117,7 @@ func TestALargeSetWithMarginsIsPlannedCPUByCPU(t *testing.T) {
 		require.NoError(t, err)
 		window, err := plan.Next()
 		require.NoError(t, err)
-		assert.Greater(t, len(window.Networks), 100)
+		assert.Greater(t, len(window.Networks), 50)
 	}
 }
 

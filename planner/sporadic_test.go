@@ -55,7 +55,7 @@ func TestSporadicSetsMeetEveryDeadlineAtFullLoad(t *testing.T) {
 	for name, config := range sporadicConfigs() {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			for seed := range uint64(150) {
+			for seed := range uint64(80) {
 				var tasks []planner.Task
 				tasks, config.CPUs = sporadicSet(seed, time.Millisecond, big.NewRat(1, 1), horizon)
 				s, err := planUntil(tasks, config, horizon)

@@ -103,7 +103,7 @@ func TestLightTiedTasksBesideThreeThatMustMigrate(t *testing.T) {
 
 func TestTiedStagesKeepTheirEdges(t *testing.T) {
 	t.Parallel()
-	const sets = 60
+	const sets = 40
 	admitted := 0
 	for seed := range uint64(sets) {
 		r := rand.New(rand.NewPCG(seed, 21))

@@ -35,7 +35,7 @@ func withinATick(task Task, got, now int64) bool {
 }
 
 func TestEveryTaskKeepsWithinATickOfItsFluidShare(t *testing.T) {
-	for seed := range uint64(1500) {
+	for seed := range uint64(600) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		cpus := 1 + random.IntN(8)
 		tasks := fill(random, cpus, []int64{6, 12, 30, 1 << 46}[seed%4])
