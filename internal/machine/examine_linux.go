@@ -50,9 +50,9 @@ func Examine(wanted int) (*Examination, error) {
 	release, idleErr := HoldShallowIdle()
 	defer release()
 	top := cmp.Or(wanted, TopPriority)
-	priority, priorityErr := affinity.RealTimePriority(cmp.Or(wanted, LeastPriority), top)
+	priority, priorityErr := affinity.RealTimePriority(LeastPriority, top)
 	found.Checks = []Check{
-		priorityCheck(priority, top, priorityErr),
+		priorityCheck(priority, wanted, priorityErr),
 		outrankingCheck(cmp.Or(priority, top), usable),
 		tryAffinity(usable, described.OnlineCPUs),
 		tryTracer(),
@@ -90,13 +90,18 @@ func Grant() string {
 
 func priorityCheck(priority, wanted int, err error) Check {
 	check := Check{Name: "realtime", Status: Refused}
+	raiseLimit := fmt.Sprintf("raise rtprio to %d in /etc/security/limits.conf, and log in again", cmp.Or(wanted, TopPriority))
 	switch {
+	case err == nil && priority < wanted:
+		check.Detail = fmt.Sprintf("SCHED_FIFO was granted only up to priority %d, which runs will take", priority)
+		check.Remedy = raiseLimit
+		return check
 	case err == nil:
 		return Check{Name: check.Name, Status: OK, Detail: fmt.Sprintf("SCHED_FIFO was granted at priority %d", priority)}
 	case errors.Is(err, affinity.ErrNoRuntime):
 		check.Remedy = "give the cgroup some cpu.rt_runtime_us (Docker: --cpu-rt-runtime), or run in the root cgroup"
 	case errors.Is(err, affinity.ErrLowLimit):
-		check.Remedy = fmt.Sprintf("raise rtprio to %d in /etc/security/limits.conf, and log in again", wanted)
+		check.Remedy = raiseLimit
 	case errors.Is(err, affinity.ErrNoCapability):
 		check.Remedy = Grant()
 	}

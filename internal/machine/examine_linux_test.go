@@ -38,8 +38,10 @@ func TestEachRefusalHasItsRemedy(t *testing.T) {
 	for cause, remedy := range map[error]string{
 		affinity.ErrNoCapability: Grant(), affinity.ErrLowLimit: "rtprio", affinity.ErrNoRuntime: "cpu.rt_runtime_us",
 	} {
-		check := priorityCheck(0, TopPriority, fmt.Errorf("wrapped: %w", cause))
+		check := priorityCheck(0, 0, fmt.Errorf("wrapped: %w", cause))
 		assert.Equal(t, Refused, check.Status)
 		assert.Contains(t, check.Remedy, remedy)
 	}
+	assert.Contains(t, priorityCheck(20, 70, nil).Remedy, "raise rtprio to 70")
+	assert.Equal(t, OK, priorityCheck(20, 0, nil).Status, "by default a run takes what is permitted")
 }

@@ -148,9 +148,9 @@ func rivalsRemedy(rivals []rival, usable affinity.Set) string {
 		remedies = append(remedies, "choose from "+named(free)+", which they cannot use")
 	}
 	beatable := slices.IndexFunc(rivals, func(r rival) bool { return r.priority+LeastPriority <= MostPriority })
-	if beatable >= 0 {
+	if beatable >= 0 { // auto may need a priority for each task of a CPU
 		top := rivals[beatable].priority
-		remedies = append(remedies, fmt.Sprintf("outrank those up to %d with --priority %d, if no task waits for them", top, top+LeastPriority))
+		remedies = append(remedies, fmt.Sprintf("outrank those up to %d with --priority %d (more under auto), if no task waits for them", top, top+LeastPriority))
 	}
 	if beatable != 0 && free.Len() == 0 {
 		remedies = append(remedies, "keep the highest off the run's CPUs with a cpuset")

@@ -24,12 +24,12 @@ func TestRivalsAreGroupedAndHaveARemedy(t *testing.T) {
 		{interrupts, 53, "no real-time thread can hold up a run at priorities 51 to 53", ""},
 		{
 			interrupts, 52, "these can hold up a run at priorities 50 to 52: threaded interrupts at 50 on CPUs 0-1 (2 threads)",
-			"choose from CPUs 2-3, which they cannot use; or outrank those up to 50 with --priority 53, if no task waits for them",
+			"choose from CPUs 2-3, which they cannot use; or outrank those up to 50 with --priority 53 (more under auto), if no task waits for them",
 		},
 		{
 			[]rival{{"rcub/1", true, 45, all}, sound, reserved}, 42,
 			`these can hold up a run at priorities 40 to 42: "migration/9" under SCHED_DEADLINE; "pipewire" at 88; the kernel's rcub at 45`,
-			"outrank those up to 88 with --priority 91, if no task waits for them; or keep the highest off the run's CPUs with a cpuset",
+			"outrank those up to 88 with --priority 91 (more under auto), if no task waits for them; or keep the highest off the run's CPUs with a cpuset",
 		},
 	} {
 		check := judgeRivals(test.rivals, test.priority, all)
