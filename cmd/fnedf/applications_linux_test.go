@@ -51,6 +51,7 @@ func TestEachThreadAndPoolOfAProgramIsMeasuredByItself(t *testing.T) {
 			assert.Greater(t, measured.Tasks[i].Execution.P50, burnt*9/10, i)
 		}
 		assert.Less(t, measured.Tasks[0].Execution.P50, measured.Tasks[1].Execution.P50, "neither is charged with the other's work")
+		assert.Less(t, measured.Tasks[2].Jobs, int64(400/15), "its jobs are its events, not the periods of its reserve")
 		threads := slices.DeleteFunc(measured.Unseen, func(u report.Unseen) bool { return u.Thread == "" })
 		require.Len(t, threads, 1, "only the thread that is no task's is unseen, and only once")
 		assert.Equal(t, "odd", threads[0].Thread)
@@ -100,6 +101,7 @@ func TestProfilePrintsAWholeApplicationThatRunsWithNoEdit(t *testing.T) {
 	file := succeed(t, "profile", "--duration", "700ms", "--", "sh", "-c", both).stdout
 	assert.Equal(t, 3, strings.Count(file, "As it runs now"), file)
 	result := decode[report.Report](t, succeed(t, "run", writeFile(t, "tasks.yaml", file), "--json", "--duration", "300ms"))
+	assert.EqualValues(t, "auto", result.Policy)
 	periods := map[string]time.Duration{}
 	for i, task := range result.Tasks {
 		periods[task.Name] = task.Period

@@ -18,7 +18,8 @@ import (
 func TestBenchDispatchMeasuresItsPeers(t *testing.T) {
 	rttest.Privileged(t, 2)
 	t.Setenv("SUDO_UID", "") // the test's binary may be root's alone
-	results := decode[benchdispatch.Results](t, succeed(t, "bench", "dispatch", "--json", "--no-sweep", "--duration", "200ms", "--rounds", "1", "--priority", "45"))
+	results := decode[benchdispatch.Results](t, succeed(t, "bench", "dispatch", "--json", "--only", "lateness,standing,programs",
+		"--duration", "200ms", "--rounds", "1", "--priority", "45"))
 	var printed strings.Builder
 	require.NoError(t, printDispatch(&printed, &results))
 	text := printed.String()
@@ -50,8 +51,7 @@ func TestBenchDispatchMeasuresItsPeers(t *testing.T) {
 	}
 	assert.EqualValues(t, 200, results.Programs[0].Tasks[0].Jobs)
 	assert.Contains(t, text, "over chrt -f")
-	require.Len(t, results.Graphs, 6)
-	assert.Contains(t, text, "Driving stack")
+	assert.Empty(t, results.Graphs)
 	assert.Empty(t, results.Sweep)
 	assert.Empty(t, results.Bursts)
 }
@@ -65,12 +65,14 @@ func TestOnlyThePartsThatRanGetATable(t *testing.T) {
 			Auto: &benchdispatch.Cost{StartP50: 11 * us, StartP90: 24 * us, Overhead: 6 * us},
 			Peer: &benchdispatch.Cost{StartP50: 10 * us, StartP90: 20 * us, Overhead: 4 * us},
 		},
+		Graphs: []benchdispatch.GraphPoint{{Bound: 40 * us, HotPath: &report.Distribution{P50: 50 * us}}},
 		Sweep: []benchdispatch.Point{{
 			FnEDF: benchdispatch.Misses{Jobs: 10, Misses: new(int64(1))}, Auto: benchdispatch.Misses{Jobs: 10, Misses: new(int64(2))},
 		}},
 	}))
 	assert.Regexp(t, `p50 +11 µs +10 µs +1.10 .*\n.*p90 +24 µs +20 µs +1.20 .*\n.* 6 µs +4 µs +1.50 +sched-fifo`, text.String())
 	assert.Regexp(t, `fn-edf misses +auto misses +sched-deadline misses\n.* 10% +20% +refused`, text.String())
+	assert.Regexp(t, `Driving stack.*\n.* 1.250 `, text.String())
 	assert.NotContains(t, text.String(), "Lateness")
 }
 
@@ -90,5 +92,6 @@ func TestBurstsGetATableAndAPlot(t *testing.T) {
 	assert.Regexp(t, `robot +1 ms +0.0% +0.5% +refused\n(?s:.*)no room`, text.String())
 	assert.Regexp(t, `<polyline points="[\d.]+,302.0 [\d.]+,62.0"`, readFile(t, c.folder.dir, burstsPlot), "from the axis to its top")
 	assert.Contains(t, invoke(t, "bench", "dispatch", "--out", c.folder.dir).stderr, "already exists")
+	assert.Contains(t, invoke(t, "bench", "dispatch", "--no-sweep", "--out", t.TempDir()).stderr, "which are left out")
 	assert.Contains(t, invoke(t, "bench", "dispatch", "--only", "burst").stderr, "choose from lateness")
 }

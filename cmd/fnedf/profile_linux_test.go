@@ -10,14 +10,13 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/internal/testkit/rttest"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
 
-// profileAndRun watches a command, and runs the file that comes of it.
-func profileAndRun(t *testing.T, command ...string) (threadProfile, report.Report) {
+// profileAndRun watches a command, and runs the file that comes of it under the policy.
+func profileAndRun(t *testing.T, policy string, command ...string) (threadProfile, report.Report) {
 	t.Helper()
 	_, err := exec.LookPath(command[0])
 	rttest.Need(t, command[0], err)
@@ -27,15 +26,14 @@ func profileAndRun(t *testing.T, command ...string) (threadProfile, report.Repor
 		Tasks []threadProfile
 		File  string
 	}](t, succeed(t, append([]string{"profile", "--json", "--duration", "700ms", "--"}, command...)...))
-	result := decode[report.Report](t, succeed(t, "run", writeFile(t, "tasks.yaml", profile.File), "--json", "--duration", "300ms"))
-	require.Equal(t, fnedf.Auto, result.Policy)
+	result := decode[report.Report](t, succeed(t, "run", writeFile(t, "tasks.yaml", profile.File), "--json", "--duration", "300ms", "--policy", policy))
 	require.Empty(t, result.Measured.Tasks[0].Failure)
 	require.Positive(t, result.Measured.Tasks[0].Jobs)
 	return profile.Tasks[0], result
 }
 
 func TestProfileFindsCyclictestsPeriodBesideItsPollingThread(t *testing.T) {
-	thread, _ := profileAndRun(t, "cyclictest", "--quiet", "--priority=80", "--interval=7000")
+	thread, _ := profileAndRun(t, "fn-edf", "cyclictest", "--quiet", "--priority=80", "--interval=7000")
 	require.Equal(t, workloads.OnTimer, thread.Mode)
 	require.Equal(t, 7*time.Millisecond, thread.Period)
 }
@@ -55,7 +53,7 @@ int main(void) {
 	for (;;)
 		pause();
 }`)
-	thread, result := profileAndRun(t, program)
+	thread, result := profileAndRun(t, "fn-edf", program)
 	require.Equal(t, workloads.OnTimer, thread.Mode)
 	require.Equal(t, 50*time.Millisecond, thread.Period)
 	require.Greater(t, thread.Suggested, 2*time.Millisecond, "each job burns that much CPU time")
@@ -73,7 +71,7 @@ func TestProfileTakesAReaderForAnEventTask(t *testing.T) {
 			_, err = pipe.WriteString("\n")
 		}
 	}()
-	thread, result := profileAndRun(t, "cat", path)
+	thread, result := profileAndRun(t, "auto", "cat", path)
 	require.Equal(t, workloads.OnEvent, thread.Mode)
 	require.Empty(t, thread.Thread)
 	require.NotNil(t, result.Tasks[0].Standing, result.Tasks[0].Why)

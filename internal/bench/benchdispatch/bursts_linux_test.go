@@ -42,3 +42,11 @@ func TestAPointOfTheSweepHasEveryScheduler(t *testing.T) {
 	require.NoError(t, err)
 	assert.Contains(t, overfull.Refusal, "--scale")
 }
+
+func TestTheDrivingStackIsAdmittedWithItsLongerNodes(t *testing.T) {
+	e := &trials{Experiment: Experiment{CPUs: rttest.Privileged(t, 2), Duration: 100 * time.Millisecond, Progress: func(string) {}}}
+	point, err := e.graphPoint(t.Context(), 9*time.Millisecond, fnedf.Auto)
+	require.NoError(t, err)
+	assert.Empty(t, point.Refusal)
+	assert.Positive(t, point.Jobs)
+}

@@ -50,25 +50,33 @@ func drivingStack(work time.Duration) (tasks []fnedf.Task) {
 func (e *trials) graphs(ctx context.Context) error {
 	for _, work := range []time.Duration{8 * time.Millisecond, 9 * time.Millisecond} {
 		for _, policy := range []planner.Policy{planner.FnEDF, fnedf.Auto, fnedf.SchedFIFO} {
-			e.Progress(fmt.Sprintf("graphs: nodes of %v under %s", work, policy))
-			tasks := drivingStack(work)
-			hot := slices.IndexFunc(tasks, func(t fnedf.Task) bool { return t.Name == hotEnd })
-			if policy != fnedf.SchedFIFO { // priorities take no heed of it, and the job would be dropped unmeasured
-				tasks[hot].Deadline = hotNodes * work * 11 / 10 // a tenth to spare for dispatch and stalls
-			}
-			point := GraphPoint{Work: work, Bound: hotNodes * work, Outcome: Outcome{Name: string(policy)}}
-			result, err := e.run(ctx, tasks, fnedf.RunOptions{Policy: policy, Load: 1})
-			switch {
-			case errors.Is(err, planner.ErrInadmissible):
-				point.Refusal = option.CommandText(err)
-			case err != nil:
+			point, err := e.graphPoint(ctx, work, policy)
+			if err != nil {
 				return err
-			default:
-				point.HotPath = result.Measured.Tasks[hot].Response
-				point.Misses = Misses{Jobs: result.Measured.Jobs, Misses: &result.Measured.Misses}
 			}
 			e.results.Graphs = append(e.results.Graphs, point)
 		}
 	}
 	return nil
+}
+
+func (e *trials) graphPoint(ctx context.Context, work time.Duration, policy planner.Policy) (GraphPoint, error) {
+	e.Progress(fmt.Sprintf("graphs: nodes of %v under %s", work, policy))
+	tasks := drivingStack(work)
+	hot := slices.IndexFunc(tasks, func(t fnedf.Task) bool { return t.Name == hotEnd })
+	if policy != fnedf.SchedFIFO { // priorities take no heed of it, and the job would be dropped unmeasured
+		tasks[hot].Deadline = hotNodes * work * 11 / 10 // a tenth to spare for dispatch and stalls
+	}
+	point := GraphPoint{Work: work, Bound: hotNodes * work, Outcome: Outcome{Name: string(policy)}}
+	result, err := e.run(ctx, tasks, fnedf.RunOptions{Policy: policy, Load: 1})
+	switch {
+	case errors.Is(err, planner.ErrInadmissible):
+		point.Refusal = option.CommandText(err)
+	case err != nil:
+		return point, err
+	default:
+		point.HotPath = result.Measured.Tasks[hot].Response
+		point.Misses = Misses{Jobs: result.Measured.Jobs, Misses: &result.Measured.Misses}
+	}
+	return point, nil
 }
