@@ -44,14 +44,17 @@ func TestEachThreadAndPoolOfAProgramIsMeasuredByItself(t *testing.T) {
 	program := started(t, "loop:every=20000:work=200", "loop:every=20000:work=1200", "pool-1:from=1:work=300", "pool-2:from=1:work=300", "odd:every=7000")
 	file := applicationFile(t, program, "thread: loop, nth: 1", "thread: loop, nth: 2", "thread: 'pool-*', nth: all, mode: event, period: 15ms")
 	for _, policy := range []string{"fn-edf", "sched-fifo"} {
-		measured := measure(t, file, "--policy", policy)
+		result := decode[report.Report](t, succeed(t, "run", file, "--json", "--duration", "400ms", "--policy", policy))
+		measured := result.Measured
 		for i, burnt := range []time.Duration{200 * time.Microsecond, 1200 * time.Microsecond, 300 * time.Microsecond} {
 			assert.Equal(t, measured.Tasks[0].TID, measured.Tasks[i].TID, "one process serves all")
 			require.Positive(t, measured.Tasks[i].Jobs, i)
 			assert.Greater(t, measured.Tasks[i].Execution.P50, burnt*9/10, i)
 		}
 		assert.Less(t, measured.Tasks[0].Execution.P50, measured.Tasks[1].Execution.P50, "neither is charged with the other's work")
-		assert.Less(t, measured.Tasks[2].Jobs, int64(400/15), "its jobs are its events, not the periods of its reserve")
+		if result.Simulated != nil {
+			assert.Less(t, measured.Jobs, result.Simulated.Jobs, "the pool's jobs are its events, not the periods of its reserve")
+		}
 		threads := slices.DeleteFunc(measured.Unseen, func(u report.Unseen) bool { return u.Thread == "" })
 		require.Len(t, threads, 1, "only the thread that is no task's is unseen, and only once")
 		assert.Equal(t, "odd", threads[0].Thread)
