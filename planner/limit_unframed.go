@@ -2,6 +2,7 @@ package planner
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/fnedf/fnedf/planner/internal/witness"
@@ -14,19 +15,27 @@ func (s *taskSet) proveWithinLimit(cpus int, effort witness.Effort) (proof, erro
 	if err == nil || errors.Is(err, errUtilisation) || !s.hasLongJobs() {
 		return proved, err
 	}
-	bare := s.with(s.tasks, cpus).withoutMargin()
-	if _, reason := bare.unlimited().prove(cpus, effort); reason != nil {
-		return proved, err
-	}
-	if bare.cannotReachLimit() || bare.uncut() != nil {
+	if s.with(s.tasks, cpus).withoutMargin().needsNoFrames(effort) {
 		return proof{unframed: true}, nil
 	}
-	if cpus > 1 && s.policy.followsAnyProof() && !s.edges.any() {
+	// It takes a job of that length to need a CPU without frames beside others with them.
+	long := func(task Admitted) bool { return task.Budget > s.config.Limit.frame().length/2 }
+	partitions := cpus > 1 && s.policy.followsAnyProof() && !s.edges.any()
+	if partitions && slices.ContainsFunc(s.tasks, long) {
 		if shares := s.proveEachCPU(cpus, effort); shares != nil {
 			return proof{unframed: true, shares: shares}, nil
 		}
 	}
 	return proved, err
+}
+
+// needsNoFrames reports whether the set has a plan without the limit, and that provably keeps it.
+func (s *taskSet) needsNoFrames(effort witness.Effort) bool {
+	if !s.cannotReachLimit() {
+		return s.uncut() != nil
+	}
+	_, err := s.unlimited().prove(s.config.CPUs, effort)
+	return err == nil
 }
 
 // cpuShare is the tasks of one CPU, as a set with a proof of its own.

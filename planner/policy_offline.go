@@ -18,9 +18,15 @@ type offline struct {
 	tasks   []Admitted
 	table   *witness.Reader
 	shares  []int64
+	jobs    []offlineJob // by task
 	order   []int
 	now     time.Duration
 	buildIn time.Duration
+}
+
+type offlineJob struct {
+	number int64
+	due    time.Duration
 }
 
 func newOffline(tasks []Admitted, config Config) (scheduler, error) {
@@ -32,7 +38,10 @@ func newOffline(tasks []Admitted, config Config) (scheduler, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	source := &offline{tasks: tasks, table: table.Read(time.Nanosecond), shares: make([]int64, len(tasks)), order: indices(len(tasks))}
+	source := &offline{
+		tasks: tasks, table: table.Read(time.Nanosecond),
+		shares: make([]int64, len(tasks)), jobs: make([]offlineJob, len(tasks)), order: indices(len(tasks)),
+	}
 	source.buildIn = watch.lap()
 	return withLayout(source, len(tasks), config), nil
 }
@@ -45,11 +54,14 @@ func (o *offline) allocate(next *allocation) error {
 	}
 	next.Start, next.End = o.now, time.Duration(end)
 	o.now, next.solveTime, o.buildIn = next.End, o.buildIn, 0
-	current := func(task int) int64 { return o.tasks[task].Jobs(next.End) - 1 }
-	due := func(task int) time.Duration { return o.tasks[task].Release(current(task)) + o.tasks[task].Deadline }
-	slices.SortFunc(o.order, func(a, b int) int { return cmp.Or(cmp.Compare(due(a), due(b)), a-b) })
+	for i := range o.tasks {
+		task := &o.tasks[i]
+		number := task.Jobs(next.End) - 1
+		o.jobs[i] = offlineJob{number, task.Release(number) + task.Deadline}
+	}
+	slices.SortFunc(o.order, func(a, b int) int { return cmp.Or(cmp.Compare(o.jobs[a].due, o.jobs[b].due), a-b) })
 	for _, task := range o.order {
-		next.Give(task, current(task), time.Duration(o.shares[task]))
+		next.Give(task, o.jobs[task].number, time.Duration(o.shares[task]))
 	}
 	return nil
 }
