@@ -43,6 +43,7 @@ func automotive() (periods []time.Duration) {
 func TestATightLongJobThatCannotReachTheLimitIsAdmitted(t *testing.T) {
 	t.Parallel()
 	long, odd := timed(ms, 150, 160, 10_000, 0), timed(us, 500, 333_331, 333_331, 0)
+	heavy := []planner.Task{timed(us, 15_000, 20_000, 33_331, 0), timed(us, 9_000, 50_000, 50_021, 0), timed(us, 19_000, 70_000, 70_001, 0)}
 	pipeline := []planner.Task{root("first", 100*ms, 10*time.Second), stage("second", 100*ms, "first")}
 	pipeline[1].Deadline = 205 * ms
 	for name, c := range map[string]struct {
@@ -55,7 +56,8 @@ func TestATightLongJobThatCannotReachTheLimitIsAdmitted(t *testing.T) {
 		"one on each CPU":            {2, []planner.Task{long, long, odd}},
 		"tied":                       {2, []planner.Task{tiedTo(long, 1), odd}},
 		"a graph":                    {1, pipeline},
-		"beside a heavy load":        {2, []planner.Task{timed(ms, 300, 301, 10_000, 0), timed(us, 15_000, 20_000, 33_331, 0), timed(us, 9_000, 50_000, 50_021, 0), timed(us, 19_000, 70_000, 70_001, 0)}},
+		"beside a heavy load":        {2, append(slices.Clone(heavy), timed(ms, 300, 301, 10_000, 0))},
+		"tied beside a heavy load":   {5, append(slices.Clone(heavy), tiedTo(timed(ms, 300, 301, 10_000, 0), 4))},
 	} {
 		for _, policy := range []planner.Policy{planner.FnEDF, planner.FnClustered} {
 			t.Run(name, func(t *testing.T) { requireGraphPlan(t, c.tasks, withOverhead(c.cpus, policy), 11*time.Second) })

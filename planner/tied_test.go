@@ -131,6 +131,15 @@ func TestATiedPipelineRunsBackToBack(t *testing.T) {
 	assert.Equal(t, 1930*us, s.worstResponse(2))
 }
 
+func TestGraphsTakeTurnsOnTheCPUThatTheyShare(t *testing.T) {
+	// One graph must wait for the other's tied stage, which leaves it no slack.
+	var tasks []planner.Task
+	for _, name := range []string{"left", "right"} {
+		tasks = append(tasks, tiedTo(root(name, 3*ms, 10*ms), 1), stage("", 4*ms, name))
+	}
+	requireGraphPlan(t, tasks, planner.Config{CPUs: 2}, 50*ms)
+}
+
 func TestAMaskOfAllCPUsChangesNothing(t *testing.T) {
 	free := inMilliseconds(2, 3, 2, 3, 4, 6)
 	masked := slices.Clone(free)
