@@ -6,7 +6,7 @@
 // which are closed forms. The original BF compares look-ahead strings instead,
 // whose length grows as the tick shrinks.
 //
-// There is no idle task: docs/planner.md shows that none is needed.
+// There is no idle task: the planner's README shows that none is needed.
 package bf
 
 import (
