@@ -117,6 +117,10 @@ func (l *life) choose(now time.Duration) (gained bool) {
 		return false
 	}
 	l.readNames()
+	// A younger namesake may have named itself first, and so have had an older one's place.
+	if provisional := l.readyAt == 0 && l.adoption == nil && !l.complete(); provisional {
+		l.disband()
+	}
 	for _, t := range l.tasks {
 		for _, thread := range l.places(t) {
 			free := !slices.ContainsFunc(l.tasks, func(other *Threads) bool { return other.has(thread.Identity) })
