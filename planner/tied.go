@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/numbering"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/taskerr"
 	"github.com/fnedf/fnedf/planner/internal/witness"
@@ -18,7 +19,7 @@ func (t *Task) tied(all *affinity.Set) bool {
 	return t.CPUs != affinity.Set{} && all.Without(t.CPUs) != affinity.Set{}
 }
 
-func allCPUs(cpus int) *affinity.Set { return new(affinity.Of(indices(cpus)...)) }
+func allCPUs(cpus int) *affinity.Set { return new(numbering.First(cpus)) }
 
 // firstTied returns the index of a task that may not use all of so many CPUs, or -1.
 func (s *taskSet) firstTied(cpus int) int {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/numbering"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/planner"
 )
@@ -49,7 +50,7 @@ type Choice struct {
 // tells whether SCHED_DEADLINE accepts a set.
 func (t *topology) choose(request Request, wholeDomain func(affinity.Set) bool) (Choice, error) {
 	c := Choice{Workers: request.Workers, Planner: request.Planner}
-	if missing := union(c.Workers, c.Planner).Without(t.usable); missing.Len() > 0 {
+	if missing := numbering.Union(c.Workers, c.Planner).Without(t.usable); missing.Len() > 0 {
 		return c, fmt.Errorf("%w: CPU %s is not there, is offline, or is outside this process's cpuset: choose from %s",
 			planner.ErrInvalid, missing, t.usable)
 	}
@@ -69,7 +70,7 @@ func (t *topology) choose(request Request, wholeDomain func(affinity.Set) bool) 
 			return c, err
 		}
 		c.Workers = t.fill(tied, pool, max(1, request.Count), c.Planner)
-		if request.Placer == ByDeadline && c.Workers != pool && common(tied, pool) == tied && !wholeDomain(c.Workers) && wholeDomain(pool) {
+		if request.Placer == ByDeadline && c.Workers != pool && numbering.Common(tied, pool) == tied && !wholeDomain(c.Workers) && wholeDomain(pool) {
 			c.Notes = append(c.Notes, fmt.Sprintf("SCHED_DEADLINE takes a whole root domain or nothing, so the tasks have %s where %d would do. "+
 				"For fewer, choose other policies, or run inside a cpuset partition.", named(pool), c.Workers.Len()))
 			c.Workers = pool
@@ -90,7 +91,7 @@ func (t *topology) choose(request Request, wholeDomain func(affinity.Set) bool) 
 func (t *topology) forTies(request Request) (held affinity.Set, err error) {
 	tasks := map[affinity.Set]int{}
 	for _, tie := range request.Ties {
-		usable := common(tie, t.usable)
+		usable := numbering.Common(tie, t.usable)
 		open := usable.Without(request.Planner)
 		if open.Len() > 0 {
 			tasks[open]++
@@ -105,7 +106,7 @@ func (t *topology) forTies(request Request) (held affinity.Set, err error) {
 	})
 	for share := 1; share <= max(1, request.Count); share++ {
 		for _, tie := range ties {
-			lacks := common(tie, held).Len() < min(share, tasks[tie])
+			lacks := numbering.Common(tie, held).Len() < min(share, tasks[tie])
 			if lacks && (share == 1 || held.Len() < request.Count) {
 				held = t.fill(held, tie, held.Len()+1, request.Planner)
 			}
@@ -116,13 +117,13 @@ func (t *topology) forTies(request Request) (held affinity.Set, err error) {
 
 // fill adds the pool's best CPUs to those that are held, until there are n or the pool is used up.
 func (t *topology) fill(held, pool affinity.Set, n int, own affinity.Set) affinity.Set {
-	return union(held, t.pick(pool.Without(held), max(0, n-held.Len()), union(own, held)))
+	return numbering.Union(held, t.pick(pool.Without(held), max(0, n-held.Len()), numbering.Union(own, held)))
 }
 
 // domain returns the part of the pool within which the kernel moves threads,
 // if one has enough CPUs.
 func (t *topology) domain(pool affinity.Set, count int) affinity.Set {
-	for _, part := range []affinity.Set{pool.Without(t.isolated), common(pool, t.isolated)} {
+	for _, part := range []affinity.Set{pool.Without(t.isolated), numbering.Common(pool, t.isolated)} {
 		if part.Len() >= max(1, count) {
 			return part
 		}
@@ -143,9 +144,9 @@ func (t *topology) rank(pool, own affinity.Set) []int {
 	byFlaws := func(a, b int) int { return slices.Compare(flaws[a], flaws[b]) }
 	slices.SortFunc(cpus, byFlaws)
 	// A core's second thread comes after every other core's first.
-	earlier := union(busy, own)
+	earlier := numbering.Union(busy, own)
 	for _, cpu := range cpus {
-		flaws[cpu][1], earlier = t.crowd(cpu, earlier), union(earlier, affinity.Of(cpu))
+		flaws[cpu][1], earlier = t.crowd(cpu, earlier), numbering.Union(earlier, affinity.Of(cpu))
 	}
 	slices.SortFunc(cpus, byFlaws)
 	return cpus
@@ -167,16 +168,16 @@ func (t *topology) pick(pool affinity.Set, n int, own affinity.Set) affinity.Set
 // flaws counts what is wrong with a set of workers, the worst first.
 func (t *topology) flaws(workers affinity.Set) []int {
 	busy := t.taken(asWorker)
-	all := union(workers, busy)
+	all := numbering.Union(workers, busy)
 	crowded := where(workers, func(cpu int) bool { return t.crowd(cpu, all) > 0 })
-	return []int{common(workers, busy).Len(), crowded.Len(), len(t.kinds(workers)) - 1, workers.Without(t.isolated).Len()}
+	return []int{numbering.Common(workers, busy).Len(), crowded.Len(), len(t.kinds(workers)) - 1, workers.Without(t.isolated).Len()}
 }
 
 // plannerBeside returns a CPU that no run's workers have, if there is one. The
 // first takes the most interrupts, which a planner that runs ahead can bear.
 func (t *topology) plannerBeside(workers affinity.Set) affinity.Set {
-	busy, planners := union(workers, t.taken(asWorker)), t.taken(asPlanner)
-	spare := common(t.inherited, t.usable).Without(busy).CPUs()
+	busy, planners := numbering.Union(workers, t.taken(asWorker)), t.taken(asPlanner)
+	spare := numbering.Common(t.inherited, t.usable).Without(busy).CPUs()
 	if len(spare) == 0 {
 		return affinity.Set{}
 	}
@@ -191,16 +192,16 @@ func (t *topology) plannerBeside(workers affinity.Set) affinity.Set {
 func (t *topology) suggest() Choice {
 	pool := t.offered()
 	best := t.pick(pool, 1, affinity.Set{})
-	if common(best, t.isolated) == best {
-		pool = common(pool, t.isolated)
+	if numbering.Common(best, t.isolated) == best {
+		pool = numbering.Common(pool, t.isolated)
 	}
 	kinds := t.kinds(pool)
-	pool = kinds[slices.IndexFunc(kinds, func(kind affinity.Set) bool { return common(kind, best) == best })]
+	pool = kinds[slices.IndexFunc(kinds, func(kind affinity.Set) bool { return numbering.Common(kind, best) == best })]
 	var good []int
 	used := t.taken(asWorker)
 	for _, cpu := range t.rank(pool, affinity.Set{}) {
 		if len(good) == 0 || !used.Has(cpu) && t.crowd(cpu, used) == 0 {
-			good, used = append(good, cpu), union(used, affinity.Of(cpu))
+			good, used = append(good, cpu), numbering.Union(used, affinity.Of(cpu))
 		}
 	}
 	if own := t.plannerBeside(affinity.Of(good...)); len(good) > 2 && (own.Len() == 0 || t.crowd(own.CPUs()[0], used) > 0) {

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/numbering"
 	"github.com/fnedf/fnedf/planner"
 )
 
@@ -40,7 +41,7 @@ func (m model) build() *topology {
 	contents := map[string]string{"system/cpu/isolated": m.isolated, "cpu_atom/cpus": m.efficient}
 	var all affinity.Set
 	for core := range strings.FieldsSeq(m.cores) {
-		all = union(all, list(core))
+		all = numbering.Union(all, list(core))
 		for _, cpu := range list(core).CPUs() {
 			dir := fmt.Sprintf("system/cpu/cpu%d/", cpu)
 			contents[dir+"topology/thread_siblings_list"] = core
@@ -188,8 +189,8 @@ func TestChoicesOnAnyMachine(t *testing.T) {
 		require.NoError(t, err)
 		busy := list(m.busy)
 		require.Equal(t, n, got.Workers.Len())
-		require.Equal(t, max(0, n-machine.usable.Without(busy).Len()), common(got.Workers, busy).Len())
-		require.Zero(t, common(got.Planner, union(got.Workers, busy)).Len())
+		require.Equal(t, max(0, n-machine.usable.Without(busy).Len()), numbering.Common(got.Workers, busy).Len())
+		require.Zero(t, numbering.Common(got.Planner, numbering.Union(got.Workers, busy)).Len())
 		if busy.Len() == 0 && n <= cores {
 			require.Empty(t, machine.sharedCores(got.Workers))
 		}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/numbering"
 	"github.com/fnedf/fnedf/internal/render/textfmt"
 )
 
@@ -60,17 +61,17 @@ func (t *topology) claimNotes(workers affinity.Set, chosen bool) (notes []string
 
 // coreNotes tells why a job may be slower on these workers than when it was profiled.
 func (t *topology) coreNotes(workers affinity.Set) (notes []string) {
-	busy := union(workers, t.taken(asWorker))
-	cores := slices.DeleteFunc(t.sharedCores(busy), func(core affinity.Set) bool { return common(core, workers).Len() == 0 })
+	busy := numbering.Union(workers, t.taken(asWorker))
+	cores := slices.DeleteFunc(t.sharedCores(busy), func(core affinity.Set) bool { return numbering.Common(core, workers).Len() == 0 })
 	if len(cores) > 0 {
 		notes = append(notes, "The CPUs are threads of shared cores, and slow each other down: "+listed(cores)+". The WCETs must allow for that.")
 	}
 	// What fnedf profile measures on by default.
 	idle := *t
 	idle.claims = nil
-	all := union(workers, idle.pick(union(t.offered(), workers), 1, affinity.Set{}))
+	all := numbering.Union(workers, idle.pick(numbering.Union(t.offered(), workers), 1, affinity.Set{}))
 	if kinds := t.kinds(all); len(kinds) > 1 {
-		if slow := common(kinds[len(kinds)-1], workers); slow.Len() > 0 {
+		if slow := numbering.Common(kinds[len(kinds)-1], workers); slow.Len() > 0 {
 			notes = append(notes, fmt.Sprintf("The CPUs are not all equally fast: %s. The WCETs must hold on the slowest: measure them with fnedf profile --cpu %d.",
 				t.describeKinds(kinds), slow.CPUs()[0]))
 		}
@@ -85,7 +86,7 @@ func (t *topology) describeKinds(kinds []affinity.Set) string {
 		switch known := top(kind) > 0 && top(kinds[0]) > 0; {
 		case known:
 			parts[i] = named(kind) + " at " + textfmt.Percent(top(kind)/top(kinds[0]))
-		case common(kind, t.efficient).Len() > 0:
+		case numbering.Common(kind, t.efficient).Len() > 0:
 			parts[i] = named(kind) + " of the efficient kind"
 		default:
 			parts[i] = named(kind)
@@ -109,7 +110,7 @@ func Unfair(placer Placer, workers affinity.Set) string {
 }
 
 func unfair(placer Placer, workers, isolated affinity.Set) string {
-	apart := common(workers, isolated)
+	apart := numbering.Common(workers, isolated)
 	switch {
 	case placer == ByPlan || workers.Len() == 1 || apart.Len() == 0:
 	case placer == ByBalancer:

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fnedf/fnedf/affinity"
 	"github.com/fnedf/fnedf/internal/caller"
+	"github.com/fnedf/fnedf/internal/numbering"
 	"github.com/fnedf/fnedf/internal/realtime/kin"
 )
 
@@ -99,7 +100,7 @@ func judgeRivals(rivals []rival, priority int, usable affinity.Set) Check {
 	// A thread does not preempt one of its own priority, so it must be below the lowest of the run's.
 	lowest := priority - (LeastPriority - 1)
 	rivals = slices.DeleteFunc(slices.Clone(rivals), func(r rival) bool {
-		return r.priority < lowest || r.isStopper() || common(r.cpus, usable).Len() == 0
+		return r.priority < lowest || r.isStopper() || numbering.Common(r.cpus, usable).Len() == 0
 	})
 	run := fmt.Sprintf("a run at priorities %d to %d", lowest, priority)
 	if len(rivals) == 0 {
@@ -118,7 +119,7 @@ func listRivals(rivals []rival, usable affinity.Set) string {
 		first, threads := rivals[0], 0
 		var cpus affinity.Set
 		for len(rivals) > 0 && rivals[0].group() == first.group() && rivals[0].priority == first.priority {
-			cpus = union(cpus, common(rivals[0].cpus, usable))
+			cpus = numbering.Union(cpus, numbering.Common(rivals[0].cpus, usable))
 			threads++
 			rivals = rivals[1:]
 		}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/numbering"
 )
 
 // topology is what the choice of CPUs depends on.
@@ -49,21 +50,21 @@ func textIn(root fs.FS, path string) string {
 // offered returns the CPUs to choose from. Isolated ones are missing from the
 // inherited mask, unless taskset has named some of them.
 func (t *topology) offered() affinity.Set {
-	if common(t.inherited, t.isolated).Len() > 0 {
-		return common(t.inherited, t.usable)
+	if numbering.Common(t.inherited, t.isolated).Len() > 0 {
+		return numbering.Common(t.inherited, t.usable)
 	}
-	return common(union(t.inherited, t.isolated), t.usable)
+	return numbering.Common(numbering.Union(t.inherited, t.isolated), t.usable)
 }
 
 // crowd counts the CPUs of busy that share a core with cpu.
 func (t *topology) crowd(cpu int, busy affinity.Set) int {
-	return common(t.siblings[cpu], busy).Without(affinity.Of(cpu)).Len()
+	return numbering.Common(t.siblings[cpu], busy).Without(affinity.Of(cpu)).Len()
 }
 
 // sharedCores returns those cores, cut down to cpus, that have several of them.
 func (t *topology) sharedCores(cpus affinity.Set) (cores []affinity.Set) {
 	for _, cpu := range cpus.CPUs() {
-		if core := common(t.siblings[cpu], cpus); core.Len() > 1 && core.CPUs()[0] == cpu {
+		if core := numbering.Common(t.siblings[cpu], cpus); core.Len() > 1 && core.CPUs()[0] == cpu {
 			cores = append(cores, core)
 		}
 	}
@@ -74,7 +75,7 @@ func (t *topology) sharedCores(cpus affinity.Set) (cores []affinity.Set) {
 // differ by a few percent where some may boost higher.
 func (t *topology) kinds(cpus affinity.Set) (kinds []affinity.Set) {
 	const alike = 0.9
-	for _, left := range []affinity.Set{cpus.Without(t.efficient), common(cpus, t.efficient)} {
+	for _, left := range []affinity.Set{cpus.Without(t.efficient), numbering.Common(cpus, t.efficient)} {
 		for left.Len() > 0 {
 			most := t.capacity[slices.MaxFunc(left.CPUs(), t.byCapacity)]
 			kind := where(left, func(cpu int) bool { return float64(t.capacity[cpu]) >= alike*float64(most) })
@@ -97,10 +98,6 @@ func (t *topology) taken(as use) affinity.Set {
 	}
 	return affinity.Of(cpus...)
 }
-
-func common(a, b affinity.Set) affinity.Set { return a.Without(a.Without(b)) }
-
-func union(a, b affinity.Set) affinity.Set { return affinity.Of(append(a.CPUs(), b.CPUs()...)...) }
 
 func where(cpus affinity.Set, keep func(cpu int) bool) affinity.Set {
 	return affinity.Of(slices.DeleteFunc(cpus.CPUs(), func(cpu int) bool { return !keep(cpu) })...)

@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// The tasks whose overhead is compared leave any policy room on a single CPU.
-	lightTasks, lightWCET = 8, 50 * time.Microsecond
+	// The tasks whose overhead is compared fill 70% of two CPUs, and have half that WCET on a single one.
+	shortTasks, shortWCET = 8, 175 * time.Microsecond
 	// A loop's first and last jobs run while it is being started and ended, and are not judged.
 	loopEdge = 50 * time.Millisecond
 )
@@ -67,7 +67,8 @@ func (e *trials) standingRound(ctx context.Context) (auto, peer Cost, err error)
 }
 
 func (e *trials) overheadPerJob(ctx context.Context, policy planner.Policy) (time.Duration, error) {
-	result, err := e.run(ctx, equalTasks(lightTasks, lightWCET, time.Millisecond), fnedf.RunOptions{Policy: policy})
+	wcet := shortWCET * time.Duration(min(2, e.CPUs.Len())) / 2
+	result, err := e.run(ctx, equalTasks(shortTasks, wcet, time.Millisecond), fnedf.RunOptions{Policy: policy})
 	if err != nil {
 		return 0, err
 	}
