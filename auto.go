@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/fnedf/fnedf/internal/kind"
+	"github.com/fnedf/fnedf/internal/machine"
 	"github.com/fnedf/fnedf/internal/numbering"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/internal/periods"
@@ -28,8 +30,8 @@ func flowPolicy(tasks []planner.Task) planner.Policy {
 // shareOut returns the request with as many standing priorities as leave a plan that fits the CPUs.
 // A refusal is that of the whole set under a plan, which is the last share to be tried.
 func (r *request) shareOut(cpus int) (shared *request, err error) {
-	machine := priorities.Machine{CPUs: cpus, Priority: r.priority, Limit: r.config.Limit}
-	for share := range priorities.Shares(r.candidates(), machine) {
+	on := priorities.Machine{CPUs: cpus, Priority: max(r.priority, machine.LeastPriority), Limit: r.config.Limit}
+	for share := range priorities.Shares(r.candidates(), on) {
 		shared = new(*r)
 		shared.share = share
 		err = shared.holdReserves()
@@ -51,12 +53,17 @@ func (r *request) candidates() []priorities.Task {
 	}
 	for i, predecessors := range precedence.Of(r.admitted) {
 		task, traits := r.tasks[i], kind.Of(r.tasks[i].Work)
-		candidate := priorities.Task{Admitted: r.admitted[i], Guarded: mayOverrun(task.Work, r.load), Floods: traits.OnDemand}
+		candidate := priorities.Task{Admitted: r.unblocked(r.admitted[i]), Guarded: mayOverrun(task.Work, r.load), Floods: traits.OnDemand}
+		candidate.Served = traits.Program && !traits.WakesItself()
 		if locking[programOf(task)] {
 			candidate.Locks = programOf(task)
 		}
 		afterASleep := slices.ContainsFunc(predecessors, func(first int) bool { return kind.Of(r.tasks[first].Work).WakesItself() })
 		switch {
+		case r.priority == 0:
+			candidate.Barred = "The run has no real-time priority to give."
+		case traits.Program && r.untraced:
+			candidate.Barred = "Without eBPF the guard could not see what a program uses."
 		case traits.Endless:
 			candidate.Barred = "It has no jobs that end, so only a plan can hold it to its share."
 		case afterASleep && !traits.WakesItself():
@@ -65,6 +72,12 @@ func (r *request) candidates() []priorities.Task {
 		candidates[i] = candidate
 	}
 	return candidates
+}
+
+// unblocked takes the blocking out of a task's budget. Only a plan must hold time for it.
+func (r *request) unblocked(task planner.Admitted) planner.Admitted {
+	task.Budget = periods.RoundUp(task.WCET+r.config.Overhead, max(r.config.Tick, 1))
+	return task
 }
 
 // programOf is the same for the tasks of one program, and empty for a task that shares none.
@@ -116,7 +129,7 @@ func (r *request) restFits() bool {
 func (r *request) leastCPUs(tasks []int) int {
 	var load float64
 	for _, i := range tasks {
-		load += float64(r.admitted[i].Budget) / float64(r.admitted[i].Period)
+		load += float64(r.unblocked(r.admitted[i]).Budget) / float64(r.admitted[i].Period)
 	}
 	if limit := r.config.Limit; limit.Runtime < limit.Period {
 		load *= float64(limit.Period) / float64(limit.Runtime)
@@ -139,7 +152,11 @@ func (r *request) startShared(timings []planner.Task, config planner.Config) (s 
 		}
 		s.config.Layout, s.config.Margin = plan.Config().Layout, plan.Config().Margin
 	}
-	for _, task := range s.tasks {
+	for i, task := range s.tasks {
+		if r.stands(i) {
+			task = r.unblocked(task)
+			s.tasks[i] = task
+		}
 		s.config.Tick = periods.GCD(s.config.Tick, task.Budget, task.Period, task.Deadline, task.Offset)
 	}
 	s.plan = priorities.NewPlan(s.tasks, r.share, plan)
@@ -172,10 +189,11 @@ func (r *request) fewestShared() (int, error) {
 
 const maxCPUs = 1024
 
-// besidePriorities adds to a plan's refusal that priorities were tried.
+// besidePriorities adds to a plan's refusal why the tasks got no standing priorities instead.
 func (r *request) besidePriorities(err error) error {
-	if r.auto && errors.Is(err, planner.ErrInadmissible) {
-		return option.Errorf("%w\nStanding priorities do not suffice for it either", err)
+	if !r.auto || !errors.Is(err, planner.ErrInadmissible) {
+		return err
 	}
-	return err
+	reasons := slices.Compact(slices.Sorted(slices.Values(r.share.Why)))
+	return option.Errorf("%w\nNo task can have a standing priority instead. %s", err, strings.Join(reasons, " "))
 }

@@ -1,6 +1,7 @@
 package fnedf_test
 
 import (
+	"context"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/fnedf/fnedf"
 	"github.com/fnedf/fnedf/affinity"
+	"github.com/fnedf/fnedf/internal/realtime/kin"
 	"github.com/fnedf/fnedf/internal/testkit/rttest"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
@@ -141,6 +143,27 @@ func TestTheGuardLowersAllThatARunawayHasStarted(t *testing.T) {
 	assert.NotNil(t, result.Measured.Tasks[1].Response, "the victim ended a job")
 }
 
+func TestAWaiterPaysForTheLockThatARunawayHolds(t *testing.T) {
+	// The holder keeps the lock for most of the time, and the waiter then uses no CPU time of its own.
+	app := workloads.Program{Name: "app", Wakes: workloads.OnTimer, Command: rttest.Application(t, "waiter:every=10000:hold=1", "holder:every=50000:hold=35000")}
+	waiter, holder := app, app
+	waiter.Thread, holder.Thread = "waiter", "holder"
+	cpus := rttest.Privileged(t, 1)
+	tasks := []fnedf.Task{{Name: "waiter", WCET: ms, Blocking: ms, Period: 10 * ms, Work: waiter}, {Name: "holder", WCET: ms, Period: 50 * ms, Work: holder}}
+	result, _ := runAndLook(t, tasks, fnedf.RunOptions{Policy: fnedf.Auto, CPUs: cpus, Duration: 400 * ms})
+	assert.Positive(t, result.Measured.Tasks[0].Lowered)
+}
+
+func TestWithoutEBPFAutoPlansAProgram(t *testing.T) {
+	cpus := rttest.Privileged(t, 1)
+	t.Setenv("SUDO_UID", "")
+	task := fnedf.Task{Name: "sh", WCET: 2 * ms, Period: 20 * ms, Work: workloads.Program{Command: []string{"sh", "-c", "while echo >&3 && read job <&3; do :; done"}}}
+	result, err := fnedf.Run(t.Context(), []fnedf.Task{task}, fnedf.RunOptions{Policy: fnedf.Auto, CPUs: cpus, NoTrace: true, Duration: 60 * ms})
+	require.NoError(t, err)
+	assert.Nil(t, result.Tasks[0].Standing)
+	assert.Contains(t, result.Tasks[0].Why, "Without eBPF")
+}
+
 func TestARestartedLoopHasItsPriorityAgainInAnyPhase(t *testing.T) {
 	// The first life ends soon, and leaves a file by which the second knows to go on.
 	script := `if [ -e "$0" ]; then exec "$@"; fi; touch "$0"; sleep 0.2 && kill -9 $$ & exec "$@"`
@@ -177,6 +200,36 @@ func TestAnAdoptedThreadKeepsAStandingPriorityAndGetsItsOwnBack(t *testing.T) {
 	after := sightings{}
 	after.look(service.Process.Pid)
 	assert.Equal(t, map[setting]bool{{7, own}: true}, after["loop"])
+}
+
+func TestAnAdoptedThreadThatIsMovedIsTakenBack(t *testing.T) {
+	command := rttest.Application(t, "loop:every=5000:work=100")
+	cpus := rttest.Privileged(t, 2)
+	home := affinity.Of(cpus.CPUs()[0])
+	t.Setenv("SUDO_UID", "")
+	service := exec.CommandContext(t.Context(), command[0], command[1:]...)
+	require.NoError(t, service.Start())
+	t.Cleanup(func() { _ = service.Wait() }) // the context has killed it
+	ctx, stop := context.WithTimeout(t.Context(), 20*time.Second)
+	defer stop()
+	options, meddled := fnedf.RunOptions{Policy: fnedf.Auto, CPUs: home}, false
+	options.Observer.Pulse = func(report.Pulse) {
+		for _, id := range kin.Threads([]int{service.Process.Pid}) {
+			now, _ := settingOf(id)
+			switch {
+			case now != setting{41, home}:
+			case meddled:
+				stop()
+			default:
+				meddled = affinity.Pin(id, cpus.Without(home)) == nil
+			}
+		}
+	}
+	work := workloads.Program{PID: service.Process.Pid, Thread: "loop", Wakes: workloads.OnTimer}
+	result, err := fnedf.Run(ctx, []fnedf.Task{{Name: "loop", WCET: ms, Period: 5 * ms, Work: work}}, options)
+	require.NoError(t, err)
+	require.ErrorIs(t, ctx.Err(), context.Canceled, "it never came back")
+	assert.Contains(t, strings.Join(result.Notes, " "), "policy set again")
 }
 
 func TestAutoPlansSomeCPUsBesideStandingPriorities(t *testing.T) {

@@ -39,6 +39,9 @@ func mixedSet(random *rand.Rand, cpus int) []Task {
 			task.Offset = upTo(task.Period)
 		}
 		task.WCET = grain + upTo(time.Duration(min(0.8, 2*load)*float64(task.Period)))
+		if random.IntN(8) == 0 {
+			task.Blocking = upTo(task.Period / 10)
+		}
 		if random.IntN(4) == 0 {
 			task.Deadline = task.Period - upTo((task.Period-task.WCET)/2)
 		}
@@ -146,6 +149,7 @@ func TestAutoKeepsAProgramsThreadsTogetherOnlyIfTheyBlock(t *testing.T) {
 		waiter.Blocking = blocking
 		result, err := Simulate(t.Context(), []Task{thread, waiter}, SimulateOptions{Policy: Auto, CPUs: 2})
 		require.NoError(t, err)
+		assert.Equal(t, time.Millisecond, result.Tasks[1].Budget)
 		assert.Equal(t, blocking > 0, result.Tasks[0].Standing.CPU == result.Tasks[1].Standing.CPU)
 	}
 }

@@ -33,7 +33,8 @@ type request struct {
 
 	// These are for Auto.
 	auto     bool
-	priority int     // the highest to use
+	priority int // the highest to use, or 0 without real-time priority
+	untraced bool
 	load     float64 // of a synthetic job that names none
 	share    priorities.Share
 }

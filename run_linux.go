@@ -12,6 +12,7 @@ import (
 	"github.com/fnedf/fnedf/dispatcher"
 	"github.com/fnedf/fnedf/internal/kind"
 	"github.com/fnedf/fnedf/internal/machine"
+	"github.com/fnedf/fnedf/internal/measure/tracer"
 	"github.com/fnedf/fnedf/internal/option"
 	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
@@ -27,6 +28,14 @@ const defaultEarlyWake = 300 * time.Microsecond
 // Without the privilege for real-time priority or eBPF it runs without them,
 // and the report says so.
 func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report, error) {
+	result, err := run(ctx, tasks, options, !options.NoTrace)
+	if errors.Is(err, tracer.ErrNeeded) { // only trying shows that, and nothing has been started yet
+		return run(ctx, tasks, options, false)
+	}
+	return result, err
+}
+
+func run(ctx context.Context, tasks []Task, options RunOptions, traced bool) (*report.Report, error) {
 	// Bad tasks are refused before the machine is looked at.
 	request, err := resolveRun(seeded(tasks, options.Seed), planner.Config{
 		Policy: options.Policy, Layout: options.Layout, Tick: options.Tick, Scale: options.Scale,
@@ -39,6 +48,7 @@ func Run(ctx context.Context, tasks []Task, options RunOptions) (*report.Report,
 		return nil, err
 	}
 	request.load = options.Load
+	request.untraced = !traced
 	if err := machine.Supported(); err != nil {
 		return nil, err
 	}
@@ -101,6 +111,7 @@ func claimPriority(config *dispatcher.Config, request *request, wanted int) (not
 		return nil, nil
 	}
 	config.Priority, err = affinity.RealTimePriority(machine.LeastPriority, cmp.Or(wanted, machine.TopPriority))
+	request.priority = config.Priority
 	if err != nil {
 		advice := "To grant it, " + machine.Grant()
 		if errors.Is(err, affinity.ErrNoRuntime) {
@@ -114,7 +125,6 @@ func claimPriority(config *dispatcher.Config, request *request, wanted int) (not
 	if config.Priority < wanted {
 		notes = append(notes, fmt.Sprintf("The highest priority was %d and not %d, since RLIMIT_RTPRIO allows no more: raise that limit, or use sudo.", config.Priority, wanted))
 	}
-	request.priority = config.Priority
 	limit, err := affinity.RealTimeLimit()
 	request.config.Limit = planLimit(limit.Runtime, limit.Period)
 	return notes, err

@@ -54,7 +54,7 @@ type Task struct {
 	// judged, if it is planned with others. An event task is planned as its reserve.
 	Own planner.Admitted
 	// Standing gives the task a priority to keep, on a CPU in the plan's numbering. The plan's slices for it are then
-	// only the report's simulated side, and the plan can give that CPU to no task without one.
+	// only the report's simulated side, and the plan can give that CPU to no task without one. A program needs eBPF for it.
 	Standing *report.Standing
 }
 

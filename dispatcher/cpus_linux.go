@@ -54,8 +54,8 @@ func (c *Config) validatePlaces() error {
 		case t.Standing == nil:
 		case c.Plan == nil || kind.Of(t.Work).Endless:
 			err = errors.New("a standing priority needs a plan to simulate it, and a task whose jobs end")
-		case t.Standing.Priority < 1 || t.Standing.Grace < 0:
-			err = errors.New("a standing priority must be 1 or more, and its grace must not be negative")
+		case t.Standing.Priority < 1 || t.Standing.Priority >= c.Priority || min(t.Standing.Grace, t.Standing.Pardon) < 0:
+			err = errors.New("a standing priority must be from 1 up to below the run's, and its times must not be negative")
 		}
 		if err != nil {
 			return c.about(i, err)

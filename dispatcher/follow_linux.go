@@ -35,7 +35,7 @@ func (r *run) openLedger() {
 	}
 	for i, t := range r.tasks {
 		entry := ledger.Task{Admitted: t.Admitted, Kind: t.Traits, Standing: t.Standing != nil, CarryOn: r.Tasks[i].Overrun == workloads.Continue}
-		entry.Guarded = entry.Standing && t.Standing.Grace > 0 && r.Priority > 0
+		entry.Guarded = entry.Standing && t.Standing.Grace > 0
 		if !t.Traits.Blocks {
 			entry.Mark = t.Thread.First
 		}

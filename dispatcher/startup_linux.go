@@ -28,6 +28,7 @@ import (
 	"github.com/fnedf/fnedf/internal/realtime/planned"
 	"github.com/fnedf/fnedf/internal/realtime/standing"
 	"github.com/fnedf/fnedf/internal/taskerr"
+	"github.com/fnedf/fnedf/planner"
 	"github.com/fnedf/fnedf/report"
 	"github.com/fnedf/fnedf/workloads"
 )
@@ -93,8 +94,8 @@ func (r *run) openTracer(context.Context) (err error) {
 		if r.hasPrograms() {
 			r.note("Without eBPF, a program's CPU time may leave out its child processes, and its new threads have ordinary priority for up to 100 ms.")
 		}
-		if slices.ContainsFunc(r.Tasks, func(t Task) bool { return t.Standing != nil && kind.Of(t.Work).WakesItself() }) {
-			r.note("Without eBPF, the guard lets a timer or event task have one budget more than was proved, and cannot hold a named thread to any.")
+		if slices.ContainsFunc(r.Tasks, func(t Task) bool { return t.Standing != nil && kind.Of(t.Work).Program }) {
+			return fmt.Errorf("%w: a program can have no standing priority: %w", planner.ErrInvalid, tracer.ErrNeeded)
 		}
 		return nil
 	}

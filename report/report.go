@@ -53,7 +53,7 @@ type Task struct {
 	Period   time.Duration `json:"period_ns"`
 	Deadline time.Duration `json:"deadline_ns"`
 	Offset   time.Duration `json:"offset_ns"`
-	Blocking time.Duration `json:"blocking_ns,omitempty"` // the allowance for locks in its budget
+	Blocking time.Duration `json:"blocking_ns,omitempty"` // the allowance for locks, which a plan adds to its budget
 	// After names the tasks whose job of the same number must end first. The task has their period, and
 	// its release is the latest among the tasks that it descends from. Its deadline and response count from there.
 	After *[]string `json:"after,omitempty"`
@@ -95,6 +95,8 @@ type Standing struct {
 	// Grace is how far it can get beyond its budget before the guard has lowered it.
 	// It is 0 for a task that cannot overrun, and has no guard.
 	Grace time.Duration `json:"grace_ns"`
+	// Pardon is how long it then stays lowered at most, if it goes on to further jobs. With 0, it stays so until later budgets have paid for the excess.
+	Pardon time.Duration `json:"pardon_ns"`
 }
 
 // Reserve is a budget in each of a row of short periods, enough of which follow

@@ -4,7 +4,9 @@ import (
 	"time"
 
 	"github.com/fnedf/fnedf/internal/precedence"
+	"github.com/fnedf/fnedf/internal/realtime/turn"
 	"github.com/fnedf/fnedf/planner"
+	"github.com/fnedf/fnedf/report"
 )
 
 // tolerance is the part of its grace by which a task may be in debt, and keep its priority.
@@ -23,26 +25,23 @@ type Reading struct {
 
 // Account is how a guard holds a task to its budget without waking for its jobs. The task earns
 // a budget in each period, can save up no more than one, and spends what it runs at its
-// priority. It loses that priority once it is in debt, until it has earned its way out.
+// priority. It loses that priority once it is in debt, until it has earned its way out or is pardoned.
 // Methods marked nosplit obey the rules of package detached.
 type Account struct {
 	Lowered bool
 
-	budget, period, grace time.Duration
-	depth                 time.Duration // the most that it can save up
-	left                  time.Duration // negative for a debt
-	earnedTo              time.Duration
-	ranOn                 bool // its job has overrun, and gone on into another period
-	last                  Reading
+	budget, period, grace, pardon time.Duration
+	loweredAt                     time.Duration
+	depth                         time.Duration // the most that it can save up
+	left                          time.Duration // negative for a debt
+	earnedTo                      time.Duration
+	ranOn                         bool // its job has overrun, and gone on into another period
+	last                          Reading
 }
 
-// NewAccount returns the account of a task whose jobs begin after the given reading. If
-// the readings will not show its releases, it is blind.
-func NewAccount(task planner.Admitted, grace time.Duration, blind bool, from Reading) Account {
-	a := Account{budget: task.Budget, period: task.Period, grace: grace, depth: depth(task), earnedTo: from.Now, last: from}
-	if blind { // the end of one job and the whole of the next may fall into one of its periods
-		a.depth = 2 * task.Budget
-	}
+// NewAccount returns the account of a task whose jobs begin after the given reading.
+func NewAccount(task planner.Admitted, standing *report.Standing, from Reading) Account {
+	a := Account{budget: task.Budget, period: task.Period, grace: standing.Grace, pardon: standing.Pardon, depth: depth(task), earnedTo: from.Now, last: from}
 	a.left = a.depth
 	return a
 }
@@ -78,17 +77,30 @@ func (a *Account) Look(r *Reading) (again time.Duration) {
 		a.earn(periods)
 	}
 
+	if a.Lowered && r.Released > a.loweredAt && r.Now >= a.pardonAt() {
+		a.left = max(a.left, a.budget)
+	}
 	if a.Lowered && a.left > 0 {
 		a.Lowered = false
 		a.earnedTo = r.Now // a late look must not bring two budgets closer than a period
 	}
-	if a.left < -a.grace/tolerance {
+	if !a.Lowered && a.left < -a.grace/tolerance {
 		a.Lowered = true
+		a.loweredAt = r.Now
 	}
 	if a.Lowered {
-		return a.earnedTo + a.period - a.wholeDebt()
+		return min(a.earnedTo+a.period-a.wholeDebt(), max(a.pardonAt(), r.Now+a.period))
 	}
 	return r.Now + a.left + a.grace
+}
+
+//go:nosplit
+//go:norace
+func (a *Account) pardonAt() time.Duration {
+	if a.pardon == 0 {
+		return turn.Never
+	}
+	return a.loweredAt + a.pardon
 }
 
 // release begins a period. A job that has run on into the present one has had its budget, so a

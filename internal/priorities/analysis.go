@@ -11,6 +11,8 @@ import (
 const (
 	// lookCost is what each waking of the guard takes from its CPU, on a virtual machine.
 	lookCost = 25 * time.Microsecond
+	// serviceCost is what it takes to release a job to a program, and to hear of its end.
+	serviceCost = 2 * lookCost
 	// lookLag is how long a task may go on after the guard's timer was due, with the time to lower it.
 	lookLag = 50 * time.Microsecond
 	// With less than leastGrace, the guard would cost as much as a dispatcher. With
@@ -18,6 +20,8 @@ const (
 	leastGrace, mostGrace = 250 * time.Microsecond, 16 * time.Millisecond
 	// From cheapGrace up, the guard costs so little that half of the slack is better left to disturbances.
 	cheapGrace = time.Millisecond
+	// Beyond longestPardon, most debts are paid off anyway.
+	longestPardon = time.Second
 )
 
 // effort counts down the steps that a search may take, so that its answer is the same on every machine.
@@ -91,12 +95,12 @@ func (c cpu) cautious(longest proof) proof {
 }
 
 func (c cpu) proveWith(grace time.Duration) (proof, bool) {
-	if !c.keepsLimit(grace) {
+	if !c.keepsLimit(grace, 0) {
 		return proof{}, false
 	}
 	proved, from := proof{grace: grace}, 0
 	for _, end := range c.levels() {
-		bound, inTime := c.respond(c.tasks[:from], c.tasks[from:end], grace)
+		bound, inTime := c.respond(level{above: c.tasks[:from], peers: c.tasks[from:end], below: c.tasks[end:], grace: grace})
 		if !inTime {
 			return proof{}, false
 		}
@@ -106,30 +110,51 @@ func (c cpu) proveWith(grace time.Duration) (proof, bool) {
 	return proved, true
 }
 
-func (c cpu) keepsLimit(grace time.Duration) bool {
+// pardon returns how soon a debt can be written off, or 0. No job may then meet two excesses, and the limit must bear them all.
+func (c cpu) pardon(proved proof) time.Duration {
+	for wait := max(slices.Max(proved.bounds), 2*proved.grace); wait <= longestPardon && proved.grace > 0; wait *= 2 {
+		if c.keepsLimit(proved.grace, wait) {
+			return wait
+		}
+	}
+	return 0
+}
+
+func (c cpu) keepsLimit(grace, pardon time.Duration) bool {
 	limit := c.machine.Limit
 	if limit.Runtime >= limit.Period {
 		return true
 	}
 	var idle member
 	idle.Admitted = planner.Admitted{Task: planner.Task{Period: limit.Period, Deadline: limit.Period}, Budget: limit.Period - limit.Runtime}
-	_, inTime := c.respond(c.tasks, []*member{&idle}, grace)
+	_, inTime := c.respond(level{above: c.tasks, peers: []*member{&idle}, grace: grace, pardon: pardon})
 	return inTime
 }
 
-// respond returns how long the CPU can be busy with the peers of one priority and the tasks
-// above them. That bounds each peer's response, whichever the kernel takes first.
-func (c cpu) respond(above, peers []*member, grace time.Duration) (busy time.Duration, inTime bool) {
-	deadline, own := peers[0].Deadline, time.Duration(0)
-	for _, peer := range peers {
+// A level is the peers of one priority, and what they must allow for.
+type level struct {
+	above, peers, below []*member
+	grace, pardon       time.Duration
+}
+
+// respond returns how long the CPU can be busy with a level's peers and the tasks above
+// them. That bounds each peer's response, whichever the kernel takes first.
+func (c cpu) respond(l level) (busy time.Duration, inTime bool) {
+	deadline, own := l.peers[0].Deadline, time.Duration(0)
+	for _, peer := range l.peers {
 		deadline = min(deadline, peer.Deadline)
 		own += peer.Budget
 	}
 	for busy = own; busy <= deadline && *c.effort > 0; {
-		*c.effort -= effort(len(above) + len(peers))
-		demand := own + c.guarding(above, peers, grace, busy)
-		for _, task := range above {
+		*c.effort -= effort(len(c.tasks))
+		demand := own + l.blocking(busy) + c.guarding(l, busy)
+		for _, task := range l.above {
 			demand += task.demand(busy)
+		}
+		for _, task := range l.below {
+			if task.Served {
+				demand += serviceCost * timesIn(busy, task.Period)
+			}
 		}
 		if demand <= busy {
 			return busy, true
@@ -139,23 +164,66 @@ func (c cpu) respond(above, peers []*member, grace time.Duration) (busy time.Dur
 	return 0, false
 }
 
-// guarding is what the guard's looks take of a time, and what the worst culprit gets past them.
-func (c cpu) guarding(above, peers []*member, grace, in time.Duration) time.Duration {
-	if grace == 0 {
-		return 0
-	}
-	if len(peers) == 1 { // it is promised nothing if it is the culprit itself
-		peers = nil
-	}
-	var worst time.Duration
-	for _, suspects := range [][]*member{above, peers} {
-		for _, task := range suspects {
-			worst = max(worst, task.excess(grace, in))
+// blocking is how long less urgent threads can run in a time, as the holders of locks that the level waits for.
+// One that is not in a section when the time begins cannot get to one, so each does so at most once.
+func (l level) blocking(in time.Duration) (sum time.Duration) {
+	for _, waiters := range [][]*member{l.above, l.peers} {
+		for _, waiter := range waiters {
+			if waiter.Blocking > 0 {
+				sum += waiter.Blocking * min(timesIn(in, waiter.Period), l.holders(waiter.group))
+			}
 		}
 	}
+	return sum
+}
+
+// holders counts a group's tasks below the level. A thread that is no task's may hold a lock too, so it is at least 1.
+func (l level) holders(of *group) (count time.Duration) {
+	for _, task := range of.tasks {
+		if len(l.below) > 0 && task.rank() >= l.below[0].rank() {
+			count++
+		}
+	}
+	return max(1, count)
+}
+
+// guarding is what the guard's looks take of a time, and what the worst fault gets past them.
+func (c cpu) guarding(l level, in time.Duration) time.Duration {
+	if l.grace == 0 {
+		return 0
+	}
+	worst := l.worstFault(in)
+	if l.pardon > 0 {
+		worst += l.worstFault(l.pardon) * timesIn(in, l.pardon)
+	}
 	// It also wakes to give a culprit of any priority its own back, at most once in a period of that.
-	looks := timesIn(in, leastSleep(grace))
+	looks := timesIn(in, leastSleep(l.grace))
 	return worst + lookCost*(looks+min(looks, timesIn(in, c.shortest)))
+}
+
+// worstFault is the excess of one task, or to any peer outside it that of a whole group. A lone peer
+// is promised nothing if it is the culprit itself.
+func (l level) worstFault(in time.Duration) (worst time.Duration) {
+	suspects, insiders := l.above, l.peers[0].group
+	if len(l.peers) > 1 {
+		suspects = slices.Concat(l.above, l.peers)
+	}
+	if slices.ContainsFunc(l.peers, func(peer *member) bool { return peer.group != insiders }) {
+		insiders = nil
+	}
+	together := map[*group]time.Duration{}
+	for _, task := range suspects {
+		excess := task.excess(l.grace, in)
+		if l.pardon > 0 && task.Guarded { // it comes with a fresh budget
+			excess += task.Budget
+		}
+		if len(task.group.tasks) > 1 && task.group != insiders {
+			together[task.group] += excess
+			excess = together[task.group]
+		}
+		worst = max(worst, excess)
+	}
+	return worst
 }
 
 // timesIn is how many things that are a gap apart can fall into a time.

@@ -55,6 +55,7 @@ func gather(tasks []Task, cpus affinity.Set) (groups []*group) {
 
 func (g *group) add(task *member) {
 	g.tasks = append(g.tasks, task)
+	task.group = g
 	g.load += task.utilisation()
 	g.rank = min(g.rank, task.rank())
 	if task.CPUs.Len() > 0 {

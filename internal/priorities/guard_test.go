@@ -3,7 +3,6 @@ package priorities
 import (
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"testing"
 	"time"
 
@@ -33,7 +32,7 @@ func randomTasks(random *rand.Rand) []Task {
 	for i := range tasks {
 		period := []time.Duration{ms, 2 * ms, 3 * ms, 5 * ms, 10 * ms, 10 * ms, 25 * ms}[random.IntN(7)]
 		task := Task{Guarded: true, Floods: random.IntN(3) == 0}
-		if i > 0 && !tasks[i-1].Floods && random.IntN(4) == 0 {
+		if i > 0 && random.IntN(4) == 0 {
 			period, task.After = tasks[i-1].Period, &[]string{tasks[i-1].Name}
 		}
 		task.Name, task.Period, task.Deadline = fmt.Sprint("t", i), period, period
@@ -54,6 +53,8 @@ type trialTask struct {
 	reading  Reading
 	wrong    bool // it runs away or floods
 	next     *trialTask
+	graph    *trialTask // its first task
+	doubtful bool       // of a first task: more than one of its graph go wrong, so the others are promised nothing
 
 	due     time.Duration   // its next release, unless it is a stage
 	pending []time.Duration // the releases of its unfinished jobs, or of their graphs'
@@ -122,7 +123,7 @@ func trial(t *testing.T, random *rand.Rand, tasks []*trialTask) (lowered int) {
 					task.queued = now
 					lowered++
 				}
-				require.False(t, task.account.Lowered && !task.wrong, "%s was lowered at %v, though it kept to its times", task.Name, now)
+				require.False(t, task.account.Lowered && !task.wrong && !task.graph.doubtful, "%s was lowered at %v, though it kept to its times", task.Name, now)
 			}
 			lookAt = max(lookAt, lookEnds) + steps(random, lookLag-step)
 		}
@@ -150,7 +151,7 @@ func trial(t *testing.T, random *rand.Rand, tasks []*trialTask) (lowered int) {
 func (t *trialTask) run(test *testing.T, random *rand.Rand, until time.Duration) {
 	t.reading.Used += step
 	t.left -= step
-	if response := until - t.pending[0]; response > t.standing.Bound && !t.wrong {
+	if response := until - t.pending[0]; response > t.standing.Bound && !t.wrong && !t.graph.doubtful {
 		require.Failf(test, "beyond its bound", "%s has taken %v of %v at %v", t.Name, response, t.standing.Bound, until)
 	}
 	if t.left > 0 {
@@ -177,42 +178,78 @@ func TestTheBoundsHoldForAnyArrivalsThoughOneTaskGoesWrong(t *testing.T) {
 		for i, task := range tasks {
 			standing := share.Standing[i]
 			require.LessOrEqual(t, standing.Bound, task.Deadline)
-			tried[i] = &trialTask{Task: task, standing: standing, account: NewAccount(task.Admitted, standing.Grace, false, Reading{Now: -1, Released: -1})}
+			tried[i] = &trialTask{Task: task, standing: standing, account: NewAccount(task.Admitted, standing, Reading{Now: -1, Released: -1})}
+			tried[i].graph = tried[i]
 			tried[i].due = steps(random, task.Period) * time.Duration(seed%2)
 			if task.After != nil {
 				tried[i-1].next = tried[i]
+				tried[i].graph = tried[i-1].graph
 			}
 		}
-		leaves := slices.DeleteFunc(slices.Clone(tried), func(task *trialTask) bool { return task.next != nil })
-		leaves[random.IntN(len(leaves))].wrong = true
+		for culprit := tried[random.IntN(len(tried))]; culprit != nil; culprit = culprit.next {
+			culprit.wrong = true
+			culprit.graph.doubtful = culprit.graph.doubtful || culprit.next != nil
+		}
 		t.Run(fmt.Sprint(seed), func(t *testing.T) { lowered += trial(t, random, tried) })
 	}
 	require.Greater(t, proved, 150)
 	require.Greater(t, lowered, proved)
 }
 
-func TestABlindGuardLowersARunawayAndNoHealthyLoop(t *testing.T) {
-	task := planner.Admitted{Task: planner.Task{Period: 10 * ms, Deadline: 10 * ms}, Budget: 4 * ms}
-	// Its jobs come at the end of one period and at the start of the next, in turns.
-	healthy := func(now time.Duration) time.Duration { return now/(20*ms)*8*ms + min(8*ms, max(0, now%(20*ms)-6*ms)) }
-	runaway := func(now time.Duration) time.Duration { return now }
-	for want, used := range map[bool]func(time.Duration) time.Duration{false: healthy, true: runaway} {
-		account, lowered := NewAccount(task, ms, true, Reading{Now: 3 * ms}), false
-		for now := 3 * ms; now < time.Second; {
-			now = account.Look(&Reading{Now: now, Used: used(now)})
-			lowered = lowered || account.Lowered
-		}
-		require.Equal(t, want, lowered)
-	}
-}
-
 func TestADebtIsPaidOffByWholeBudgets(t *testing.T) {
 	task := planner.Admitted{Task: planner.Task{Period: 10 * ms, Deadline: 10 * ms}, Budget: ms}
-	account := NewAccount(task, 2500*us, false, Reading{})
+	account := NewAccount(task, &report.Standing{Grace: 2500 * us}, Reading{})
 	require.Equal(t, 3500*us, account.Look(&Reading{}))
 	require.Equal(t, 30*ms, account.Look(&Reading{Now: 3500 * us, Used: 3500 * us}))
 	require.True(t, account.Lowered)
 	// What it ran at ordinary priority costs nothing.
 	require.Equal(t, 30*ms+500*us+2500*us, account.Look(&Reading{Now: 30 * ms, Used: 20 * ms}))
 	require.False(t, account.Lowered)
+}
+
+func TestATaskThatHasGoneOnToItsNextJobsIsPardoned(t *testing.T) {
+	task := planner.Admitted{Task: planner.Task{Period: 10 * ms, Deadline: 10 * ms}, Budget: 100 * us}
+	for _, released := range []time.Duration{0, 40 * ms} {
+		account := NewAccount(task, &report.Standing{Grace: 16 * ms, Pardon: 32 * ms}, Reading{})
+		require.Equal(t, 48*ms, account.Look(&Reading{Now: 16 * ms, Used: 16 * ms}))
+		account.Look(&Reading{Now: 47 * ms, Used: 30 * ms, Released: released, UsedBefore: 30 * ms})
+		require.True(t, account.Lowered)
+		account.Look(&Reading{Now: 48 * ms, Used: 30 * ms, Released: released, UsedBefore: 30 * ms})
+		require.Equal(t, released == 0, account.Lowered)
+	}
+}
+
+func TestNoTwoBudgetsComeCloserThanAPeriodAfterAnOverrun(t *testing.T) {
+	task := planner.Admitted{Task: planner.Task{Period: 10 * ms, Deadline: 10 * ms}, Budget: 4 * ms}
+	overrun := func() *Account {
+		account := NewAccount(task, &report.Standing{Grace: ms}, Reading{})
+		require.Equal(t, 10*ms, account.Look(&Reading{Now: 5 * ms, Used: 5 * ms}))
+		return &account
+	}
+	late := overrun()
+	late.Look(&Reading{Now: 12 * ms, Used: 5 * ms})
+	require.Equal(t, 22*ms, late.Look(&Reading{Now: 16 * ms, Used: 9 * ms}), "a period after it was raised")
+
+	afresh := overrun()
+	afresh.Look(&Reading{Now: 10 * ms, Used: 5 * ms})
+	afresh.Look(&Reading{Now: 16 * ms, Used: 9 * ms, Released: 15 * ms, UsedBefore: 8 * ms})
+	require.True(t, afresh.Lowered, "the new release has brought no budget")
+}
+
+func TestAFloodGetsNoMoreThanItsExcess(t *testing.T) {
+	const length, grace = 10 * ms, 500 * us
+	flood := member{Task: Task{Admitted: planner.Admitted{Task: planner.Task{Period: length, Deadline: length}, Budget: 4 * ms}, Guarded: true, Floods: true}}
+	account := NewAccount(flood.Admitted, &report.Standing{Grace: grace}, Reading{})
+	var r Reading
+	for again := time.Duration(0); r.Now < length; r.Now += step {
+		r.Released, r.UsedBefore = r.Now, r.Used // it rests for an instant after each step
+		if r.Now >= again {
+			again = account.Look(&r)
+		}
+		if !account.Lowered {
+			r.Used += step
+		}
+	}
+	require.Greater(t, r.Used, flood.Budget+4*grace, "it earns as it goes")
+	require.LessOrEqual(t, r.Used, flood.demand(length)+flood.excess(grace, length))
 }

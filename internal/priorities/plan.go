@@ -13,7 +13,7 @@ const periodsPerWindow = 1000
 
 // Plan joins the simulation of a share's standing priorities to the plan of its other tasks.
 type Plan struct {
-	simulation *simulation
+	simulation simulation
 	rest       *planner.Planner
 	tasks      []int // the rest's, in the whole set
 	cpus       []int // the rest's, among all

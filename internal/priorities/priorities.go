@@ -2,13 +2,14 @@
 // proves that they meet their deadlines there. It makes no system call.
 //
 // The proof is response-time analysis. It assumes nothing of phases, only that a task's
-// releases are a period apart or more, and it holds though one task of the CPU goes wrong.
+// releases are a period apart or more, and it holds though one task of the CPU goes wrong, and
+// takes its graph or those that wait for its locks with it.
 // Three things reduce to plain tasks:
 //
 //   - A graph stays on one CPU, and a job is at least as urgent as its descendants. Whenever a
 //     job is released and unfinished, it or an ancestor is then ready at its priority or above,
 //     so the edges never leave the CPU to less urgent work.
-//   - Tasks that share locks stay on one CPU too. A holder runs in the waiter's budget.
+//   - Tasks that share locks stay on one CPU too. A holder then runs just when its waiter would have.
 //   - The kernel's real-time limit is the least urgent task, whose work is the CPU's idle time.
 package priorities
 
@@ -22,10 +23,13 @@ import (
 )
 
 // Task is an admitted task, with its own times, and how far it can be trusted to keep to them.
+// Its Budget leaves out its Blocking, which is time that others run.
 type Task struct {
 	planner.Admitted
 	Guarded bool // a job may need more than its budget
 	Floods  bool // it may be woken more often than its period
+	// Served says that a thread above all tasks releases its jobs.
+	Served bool
 	// Locks is the same for tasks that may wait for each other's locks, and otherwise empty.
 	Locks string
 	// Barred says why it can have no standing priority, if it cannot.
@@ -44,6 +48,7 @@ type Machine struct {
 type member struct {
 	Task
 	index int
+	group *group
 	// urgency is the shortest deadline of the task and its descendants.
 	urgency time.Duration
 	inGraph bool

@@ -16,10 +16,11 @@ const searchEffort = 200_000_000
 // Why a task has a standing priority, or has none.
 const (
 	whyProved   = "Analysis proves its deadline at this priority."
-	whyNoRoom   = "Priorities do not suffice for it on any CPU that is left."
-	whyTooWide  = "Priorities do not suffice for it even on a CPU of its own."
+	whyNoRoom   = "Priorities do not suffice on any CPU that is left."
+	whyTooWide  = "Priorities do not suffice even on a CPU of its own."
 	whyTogether = "It must stay with its graph, or with the tasks that share its locks, and priorities do not suffice for them on one CPU."
 	whyNoCPU    = "Priorities do not suffice for the whole set, and the plan needs every CPU."
+	whyUnsure   = "The set is too large to finish the search for priorities."
 	whyCompany  = "It must stay with its graph, or with the tasks that share its locks, and one of those needs the plan."
 )
 
@@ -63,7 +64,7 @@ type search struct {
 func newSearch(tasks []Task, machine Machine) *search {
 	s := &search{machine: machine, groups: gather(tasks, numbering.First(machine.CPUs)), tasks: len(tasks), effort: searchEffort}
 	for _, g := range s.groups {
-		if _, fits := s.emptyCPU().with(g.tasks).prove(); g.barred == "" && (!fits || g.cpus.Len() == 0) {
+		if _, fits := s.emptyCPU().with(g.tasks).prove(); g.barred == "" && (!fits && s.effort > 0 || g.cpus.Len() == 0) {
 			g.barred = whyTogether
 			if len(g.tasks) == 1 {
 				g.barred = whyTooWide
@@ -79,6 +80,8 @@ func (s *search) emptyCPU() cpu { return cpu{machine: s.machine, effort: &s.effo
 type packing struct {
 	order   func(a, b *group) int
 	spreads bool
+	// trusting goes by load alone, and proves each CPU once at the end. That is enough for most large sets.
+	trusting bool
 }
 
 // packings lists the best first. Spreading leaves the most slack. If some tasks will be planned
@@ -89,7 +92,7 @@ func packings(mixed bool) []packing {
 	if mixed {
 		return []packing{{order: mostUrgent}, {order: heaviest}}
 	}
-	return []packing{{order: heaviest, spreads: true}, {order: heaviest}, {order: mostUrgent}}
+	return []packing{{order: heaviest, spreads: true, trusting: true}, {order: heaviest, spreads: true}, {order: heaviest}, {order: mostUrgent}}
 }
 
 // pack puts as many groups as it can on the CPUs that are not planned. Those with the least choice go first.
@@ -104,25 +107,30 @@ func (s *search) pack(way packing, planned affinity.Set) (cpus []cpu, left []*gr
 			}
 			return cmp.Compare(cpus[b].load, cpus[a].load)
 		})
-		at := slices.IndexFunc(candidates, func(number int) bool { return g.barred == "" && cpus[number].takes(g) })
+		at := slices.IndexFunc(candidates, func(number int) bool { return g.barred == "" && (way.trusting || cpus[number].takes(g)) })
 		if at < 0 {
 			left = append(left, g)
 			continue
 		}
 		cpus[candidates[at]] = cpus[candidates[at]].with(g.tasks)
 	}
+	if way.trusting && (len(left) > 0 || slices.ContainsFunc(cpus, cpu.fails)) {
+		return nil, s.groups
+	}
 	return cpus, left
 }
 
 func (c cpu) takes(g *group) bool {
-	if c.load+g.load > 1+1e-9 || *c.effort <= 0 { // the sums of floats are not exact
-		return false
-	}
-	_, fits := c.with(g.tasks).prove()
-	return fits
+	hopeless := c.load+g.load > 1+1e-9 || *c.effort <= 0 // the sums of floats are not exact
+	return !hopeless && !c.with(g.tasks).fails()
 }
 
-// widen gives the plan one for each task that is left and can use none of its CPUs, or else a quarter more.
+func (c cpu) fails() bool {
+	_, fits := c.prove()
+	return !fits
+}
+
+// widen gives the plan a CPU for each task that is left and can use none of its CPUs, or else a quarter more.
 func (s *search) widen(planned affinity.Set, left []*group) affinity.Set {
 	tied := make([]float64, s.machine.CPUs)
 	for _, g := range s.groups {
@@ -163,6 +171,9 @@ func (s *search) share(cpus []cpu, left []*group, planned affinity.Set) Share {
 	if planned.Len() == s.machine.CPUs {
 		crowded = whyNoCPU
 	}
+	if s.effort <= 0 {
+		crowded = whyUnsure
+	}
 	for _, g := range left {
 		for _, task := range g.tasks {
 			share.Planned = append(share.Planned, task.index)
@@ -176,12 +187,12 @@ func (s *search) share(cpus []cpu, left []*group, planned affinity.Set) Share {
 func (s *Share) place(number int, c cpu) {
 	proved, _ := c.prove()
 	proved = c.cautious(proved)
-	from := 0
+	from, pardon := 0, c.pardon(proved)
 	for level, end := range c.levels() {
 		for _, task := range c.tasks[from:end] {
 			standing := &report.Standing{CPU: number, Priority: c.machine.Priority - 1 - level, Bound: proved.bounds[level]}
 			if task.Guarded {
-				standing.Grace = proved.grace
+				standing.Grace, standing.Pardon = proved.grace, pardon
 			}
 			s.Standing[task.index] = standing
 			s.Why[task.index] = whyProved

@@ -45,6 +45,45 @@ func TestTheRealTimeLimitIsKept(t *testing.T) {
 	assert.NotEmpty(t, first(set(950, 10_000), limited).Planned, "one long job reaches it")
 }
 
+func TestReleasingAProgramsJobsCostsTheTasksAboveItToo(t *testing.T) {
+	tasks := set(0.2, 1, 1, 100)
+	tasks[1].Served = true
+	assert.Equal(t, 200*us+serviceCost, first(tasks, on(1)).Standing[0].Bound)
+}
+
+func TestThousandsOfLightTasksGetTheirPriorities(t *testing.T) {
+	var times []float64
+	for i := range 6000 {
+		times = append(times, float64(1+i%50)/100, float64(100+100*(i%50)))
+	}
+	assert.Empty(t, first(set(times...), on(1)).Planned)
+}
+
+func TestBlockingDelaysAJobButIsNoLoad(t *testing.T) {
+	tasks := set(0.3, 1, 1, 5, 6, 20)
+	tasks[0].Blocking = 600 * us
+	for i := range tasks {
+		tasks[i].Locks = "arm"
+	}
+	var bounds []time.Duration
+	for _, standing := range first(tasks, on(1)).Standing {
+		bounds = append(bounds, standing.Bound)
+	}
+	assert.Equal(t, []time.Duration{900 * us, 2500 * us, 13800 * us}, bounds)
+
+	tasks[0].Blocking = 701 * us
+	assert.NotEmpty(t, first(tasks, on(1)).Planned)
+}
+
+func TestEachLessUrgentHolderBlocksOnce(t *testing.T) {
+	tasks := set(0.1, 1, 3, 10, 1, 50, 1, 60)
+	tasks[0].Blocking = 200 * us
+	for i := range tasks {
+		tasks[i].Locks = "arm"
+	}
+	assert.Equal(t, 3*ms+4*100*us+2*200*us, first(tasks, on(1)).Standing[1].Bound)
+}
+
 func TestTooFewPrioritiesAreShared(t *testing.T) {
 	share := first(set(1, 10, 1, 20, 1, 30, 1, 40), Machine{CPUs: 1, Priority: 3})
 	assert.Equal(t, []*report.Standing{{Priority: 2, Bound: 2 * ms}, {Priority: 2, Bound: 2 * ms}, {Priority: 1, Bound: 4 * ms}, {Priority: 1, Bound: 4 * ms}}, share.Standing)
@@ -56,6 +95,9 @@ func TestAGraphIsAsUrgentAsItsEndAndStaysOnOneCPU(t *testing.T) {
 	share := first(tasks, on(2))
 	assert.Equal(t, &report.Standing{CPU: 1, Priority: 41, Bound: 2 * ms}, share.Standing[0])
 	assert.Equal(t, share.Standing[0], share.Standing[1])
+
+	tasks[0].Guarded, tasks[1].Deadline = true, 10*ms
+	assert.Positive(t, first(tasks, on(3)).Standing[1].Grace, "what follows a guarded task is guarded")
 }
 
 func TestTasksThatShareLocksGoTogether(t *testing.T) {

@@ -2,6 +2,7 @@ package priorities
 
 import (
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/fnedf/fnedf/internal/arrival"
@@ -11,112 +12,99 @@ import (
 )
 
 // simulation is what SCHED_FIFO would do with the tasks that have standing priorities, if every job used its whole budget.
-type simulation struct {
-	cpus []*simulatedCPU
-}
+type simulation []*simulatedCPU
 
 type simulatedCPU struct {
 	number int
 	now    time.Duration
-	tasks  []*simulatedTask
+	// The last of each queue comes first. A task that awaits a predecessor is in neither.
+	asleep, ready []*simulatedTask
 }
 
 type simulatedTask struct {
 	planner.Admitted
 	index, priority int
-	after           []*simulatedTask
+	after, before   []*simulatedTask
 
-	job      int64
-	left     time.Duration
-	release  time.Duration // of that job
-	finished time.Duration // when its latest job did
+	job     int64
+	left    time.Duration
+	release time.Duration // of that job
 }
 
 // newSimulation starts at time 0. It leaves out the tasks whose standing is nil.
-func newSimulation(tasks []planner.Admitted, standing []*report.Standing) *simulation {
-	s, simulated := new(simulation), make([]*simulatedTask, len(tasks))
-	cpus := map[int]*simulatedCPU{}
-	for i, place := range standing {
+func newSimulation(tasks []planner.Admitted, standing []*report.Standing) (s simulation) {
+	simulated, cpus := make([]simulatedTask, len(tasks)), map[int]*simulatedCPU{}
+	for i, predecessors := range precedence.Of(tasks) {
+		t, place := &simulated[i], standing[i]
 		if place == nil {
 			continue
 		}
 		if cpus[place.CPU] == nil {
 			cpus[place.CPU] = &simulatedCPU{number: place.CPU}
-			s.cpus = append(s.cpus, cpus[place.CPU])
+			s = append(s, cpus[place.CPU])
 		}
-		simulated[i] = &simulatedTask{Admitted: tasks[i], index: i, priority: place.Priority, left: tasks[i].Budget, release: tasks[i].Release(0)}
-		cpus[place.CPU].tasks = append(cpus[place.CPU].tasks, simulated[i])
-	}
-	for i, predecessors := range precedence.Of(tasks) {
-		for _, before := range predecessors {
-			if simulated[i] != nil {
-				simulated[i].after = append(simulated[i].after, simulated[before])
-			}
+		t.Admitted, t.index, t.priority = tasks[i], i, place.Priority
+		for _, first := range predecessors {
+			t.after = append(t.after, &simulated[first])
+			simulated[first].before = append(simulated[first].before, t)
 		}
+		cpus[place.CPU].await(t)
 	}
 	return s
 }
 
 // advance appends the slices up to the given time, one CPU after another.
-func (s *simulation) advance(until time.Duration, to []planner.Slice) []planner.Slice {
-	for _, c := range s.cpus {
+func (s simulation) advance(until time.Duration, to []planner.Slice) []planner.Slice {
+	for _, c := range s {
 		for c.now < until {
-			running, end := c.choose()
-			end = min(end, until)
-			if running != nil {
-				to = append(to, planner.Slice{Task: running.index, Job: running.job, CPU: c.number, Start: c.now, End: end})
-				running.work(c.now, end)
+			slice := planner.Slice{CPU: c.number, Start: c.now, End: min(c.wake(), until)}
+			if len(c.ready) > 0 {
+				running := c.ready[len(c.ready)-1]
+				slice.Task, slice.Job, slice.End = running.index, running.job, min(slice.End, c.now+running.left)
+				to = append(to, slice)
+				c.work(running, slice.End)
 			}
-			c.now = end
+			c.now = slice.End
 		}
 	}
 	return to
 }
 
-// choose returns the task that runs now, if any does, and until when it surely will.
-func (c *simulatedCPU) choose() (running *simulatedTask, until time.Duration) {
-	for _, t := range c.tasks {
-		if t.readyAt() <= c.now && (running == nil || t.goesBefore(running)) {
-			running = t
+// wake readies the jobs that are released by now, and returns the next release.
+func (c *simulatedCPU) wake() time.Duration {
+	for len(c.asleep) > 0 {
+		t := c.asleep[len(c.asleep)-1]
+		if t.release > c.now {
+			return t.release
 		}
+		c.asleep = c.asleep[:len(c.asleep)-1]
+		behind := sort.Search(len(c.ready), func(i int) bool { return c.ready[i].priority >= t.priority })
+		c.ready = slices.Insert(c.ready, behind, t)
 	}
-	until = arrival.Never
-	if running != nil {
-		until = c.now + running.left
-	}
-	for _, t := range c.tasks {
-		if t.release > c.now && (running == nil || t.priority > running.priority) {
-			until = min(until, t.release)
-		}
-	}
-	return running, until
+	return arrival.Never
 }
 
-// goesBefore is true of a higher priority, and within one of the task that has waited longer.
-func (t *simulatedTask) goesBefore(other *simulatedTask) bool {
-	return t.priority > other.priority || t.priority == other.priority && t.readyAt() < other.readyAt()
-}
-
-func (t *simulatedTask) readyAt() time.Duration {
+// await has a task sleep until its job's release, if its predecessors have ended theirs.
+func (c *simulatedCPU) await(t *simulatedTask) {
 	if slices.ContainsFunc(t.after, func(first *simulatedTask) bool { return first.job <= t.job }) {
-		return arrival.Never
+		return
 	}
-	ready := t.release
-	for _, first := range t.after {
-		if first.job == t.job+1 { // one that is further ahead had ended this job by its release
-			ready = max(ready, first.finished)
-		}
-	}
-	return ready
+	t.left, t.release = t.Budget, t.Release(t.job)
+	behind := sort.Search(len(c.asleep), func(i int) bool { return c.asleep[i].release <= t.release })
+	c.asleep = slices.Insert(c.asleep, behind, t)
 }
 
-func (t *simulatedTask) work(from, to time.Duration) {
-	t.left -= to - from
+func (c *simulatedCPU) work(t *simulatedTask, until time.Duration) {
+	t.left -= until - c.now
 	if t.left > 0 {
 		return
 	}
+	c.ready = c.ready[:len(c.ready)-1]
 	t.job++
-	t.left = t.Budget
-	t.release = t.Release(t.job)
-	t.finished = to
+	c.await(t)
+	for _, next := range t.before {
+		if next.job == t.job-1 {
+			c.await(next)
+		}
+	}
 }

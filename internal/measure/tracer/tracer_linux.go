@@ -30,6 +30,9 @@ var (
 	waitsObject []byte
 )
 
+// ErrNeeded marks a run that cannot go without a Tracer.
+var ErrNeeded = errors.New("only eBPF shows a guard what a program's threads use")
+
 // Why a Tracer cannot be opened.
 var (
 	ErrNotPermitted = errors.New("loading eBPF programs needs CAP_BPF and CAP_PERFMON")

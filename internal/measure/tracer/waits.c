@@ -28,6 +28,7 @@ struct board {
 	__s64 busy;       // how many of its threads are
 	__u64 lead_rested;
 	__u64 woken, used_before; // when it last ceased to rest, and its CPU time then
+	__u64 locked, locked_since; // how long it has waited for locks, and since when it now does
 };
 
 struct wait {
@@ -207,10 +208,24 @@ static __always_inline void show(struct task_struct *task, struct waiter *waiter
 		bpf_ringbuf_output(bell, &role, sizeof role, RB_FORCE_WAKEUP);
 }
 
+// Begins or ends a wait for the lock of the given holder.
+static __always_inline void await_lock(struct waiter *waiter, __s32 holder)
+{
+	__u32 role = waiter->tag.role;
+	struct board *board = waiter->holder || holder ? bpf_map_lookup_elem(&boards, &role) : 0;
+	waiter->holder = holder;
+	if (!board)
+		return;
+	__u64 now = bpf_ktime_get_ns(), since = board->locked_since;
+	board->locked_since = holder ? now : 0; // first, so that a reader never counts a wait twice
+	if (since)
+		__sync_fetch_and_add(&board->locked, now - since);
+}
+
 static __always_inline void leave(struct task_struct *task, struct waiter *waiter, long state)
 {
 	__u64 site = site_of(task);
-	waiter->holder = state & TASK_HELD ? 0 : holder_for(task);
+	await_lock(waiter, state & TASK_HELD ? 0 : holder_for(task));
 	__u8 held = state & TASK_HELD || waiter->holder;
 	show(task, waiter, !held, site);
 	tell(held ? HELD : SLEPT, task, waiter, site);
@@ -272,6 +287,7 @@ int fnedf_sleep(__u64 *args)
 	if (!waiter)
 		return 0;
 	long state = state_of(prev);
+	await_lock(waiter, 0); // in case its wake-up was dropped
 	if (prev->exit_state) {
 		show(prev, waiter, 1, 0);
 		tell(ENDED, prev, waiter, 0);
@@ -318,6 +334,7 @@ int fnedf_woke(__u64 *args)
 	struct task_struct *task = (void *)args[0];
 	struct waiter *waiter = waiter_of(task);
 	if (waiter) {
+		await_lock(waiter, 0);
 		show(task, waiter, 0, 0);
 		tell(WOKE, task, waiter, site_of(task));
 	}

@@ -83,11 +83,11 @@ func (t *Tracer) Adopt(pids []int, family, heir Role) error {
 
 // board is a struct board of waits.c.
 type board struct {
-	watched, lead, site, listening, busy detached.Word
-	leadRested, woken, usedBefore        detached.Instant
+	watched, lead, site, listening, busy               detached.Word
+	leadRested, woken, usedBefore, locked, lockedSince detached.Instant
 }
 
-const boardBytes = 8 * 8
+const boardBytes = 10 * 8
 
 // Board shows at once, and without a system call, whether a task that wakes itself
 // has work. A thread rests while it sleeps, and is busy otherwise. The methods marked
@@ -124,6 +124,18 @@ func (b *Board) LeadRested() time.Duration { return b.shared.leadRested.Load() +
 //go:norace
 func (b *Board) Woken() (at, usedBefore time.Duration) {
 	return b.shared.woken.Load() + b.skew, b.shared.usedBefore.Load()
+}
+
+// Locked returns how long the task has waited for priority-inheritance locks in all.
+//
+//go:nosplit
+//go:norace
+func (b *Board) Locked() time.Duration {
+	locked := b.shared.locked.Load()
+	if since := b.shared.lockedSince.Load(); since != 0 {
+		locked += max(0, detached.Now()-b.skew-since)
+	}
+	return locked
 }
 
 // Listen returns a descriptor that becomes readable when Resting next comes true.

@@ -35,7 +35,7 @@ func watch(t *testing.T, heir tracer.Role, script string) (*tracer.Tracer, *trac
 }
 
 func TestAWakeUpNamesItsTimerAndItsThread(t *testing.T) {
-	trace, _, command, _ := watch(t, 1, "exec sleep 0.05")
+	trace, board, command, _ := watch(t, 1, "exec sleep 0.05")
 	require.NoError(t, command.Wait())
 	var slept, woke tracer.Event
 	require.NoError(t, trace.Drain(func(e *tracer.Event) {
@@ -53,6 +53,10 @@ func TestAWakeUpNamesItsTimerAndItsThread(t *testing.T) {
 	require.LessOrEqual(t, woke.Time-woke.Wait.Delay-slept.Time, 50*time.Millisecond, "the timer was set before the sleep")
 	require.True(t, slept.Wait.Timer)
 	require.Equal(t, woke.Time-woke.Wait.Delay, slept.Time-slept.Wait.Delay, "the sleep names the same expiry")
+	released, usedBefore := board.Woken()
+	require.Equal(t, woke.Time-woke.Wait.Delay, released)
+	require.Positive(t, usedBefore)
+	require.Less(t, usedBefore, trace.Usage(1).CPUTime())
 }
 
 func TestABirthAndAWakeUpNameTheThreadThatMadeThem(t *testing.T) {

@@ -45,7 +45,7 @@ func (w *Watch) doubts(now time.Duration) []string {
 	switch {
 	case w.Board == nil:
 		reason := "wakes itself, and only eBPF shows when: its jobs, response times and misses were not measured"
-		if _, fixed := w.Phase(); w.timer && w.following && !w.AnyPhase && (!fixed || !w.task.Rhythm.Keeps(w.Period)) {
+		if _, fixed := w.Phase(); w.timer && w.following && (!fixed || !w.task.Rhythm.Keeps(w.Period)) {
 			reason += ". Nor was its period found, so its turns may have come at the wrong time"
 		}
 		return []string{reason + ". Run it with sudo, or with the capabilities that doctor names"}

@@ -129,6 +129,10 @@ func TestALoopIsOutOfPhaseOnlyWhileItKeepsAnother(t *testing.T) {
 	l.shift = 3 * ms
 	l.cycle(5)
 	require.True(t, l.OutOfPhase())
+	l.AnyPhase = true
+	require.False(t, l.OutOfPhase(), "a standing priority needs no phase")
+	require.Empty(t, l.Remarks(l.now))
+	l.AnyPhase = false
 	l.shift = 0
 	l.cycle(3)
 	require.False(t, l.OutOfPhase())

@@ -225,13 +225,23 @@ func (l *life) findMeddlers() (found bool) {
 			inTurn := now.Policy == raisedPolicy && (now.Priority == priority || now.Priority == priority+1)
 			kept := now.Policy == keptPolicy && now.Priority == priority
 			ours := kin.Taken(int(thread.ID)) && (priority == 0 || inTurn || kept || now.Policy == loweredPolicy)
-			if lives && !ours {
+			if lives && (!ours || t.strays(now)) {
 				t.meddled.Increment()
 				found = true
 			}
 		}
 	}
 	return found
+}
+
+// strays reports whether a thread with a standing priority may use other CPUs than its own.
+func (t *Threads) strays(now kin.Settings) bool {
+	var own kin.Settings
+	cpu := t.keptOn.Load() - 1
+	if cpu >= 0 {
+		own.CPUs[cpu/64] = 1 << (cpu % 64)
+	}
+	return cpu >= 0 && now.CPUs != own.CPUs
 }
 
 func checkAdopted(work workloads.Program) error {

@@ -23,6 +23,7 @@ type Threads struct {
 	usage   *tracer.Usage // nil without eBPF
 	lead    detached.Word // the main thread or the oldest chosen one, or 0
 	meddled detached.Word // how often an adopted one was found under a policy of its own
+	keptOn  detached.Word // one more than the CPU on which they have a standing priority
 	roster                // the holder's
 
 	// These are the supervisor's, which takes the process's mutex to change chosen.
@@ -85,13 +86,16 @@ func (t *Threads) TakeTurns(priority int) error {
 	return nil
 }
 
+// KeepOn says that Keep will have the threads on the given CPU, so that one that is moved can be noticed.
+func (t *Threads) KeepOn(cpu int) { t.keptOn.Swap(int64(cpu) + 1) }
+
 // Remarks can follow the task's name.
 func (t *Threads) Remarks() (remarks []string) {
 	if t.crowded.Load() > 0 {
 		remarks = append(remarks, "has more threads than its budget has time to raise, so some kept ordinary priority: give it a larger WCET")
 	}
 	if t.meddled.Load() > 0 {
-		remarks = append(remarks, "had its scheduling policy set again, by itself or by another process. fnedf took it back within 100 ms, "+
+		remarks = append(remarks, "had its scheduling policy set again, or its CPUs, by itself or by another process. fnedf took it back within 100 ms, "+
 			"and until then it may have outranked other tasks: have it set its policy only once")
 	}
 	if t == t.process.tasks[0] {
