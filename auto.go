@@ -35,10 +35,7 @@ func (r *request) shareOut(cpus int) (shared *request, err error) {
 		shared = new(*r)
 		shared.share = share
 		err = shared.holdReserves()
-		if !shared.anyStanding() {
-			continue
-		}
-		if err == nil && shared.restFits() {
+		if err == nil && shared.anyStanding() && shared.restFits() {
 			return shared, nil
 		}
 	}
@@ -186,8 +183,6 @@ func (r *request) fewestShared() (int, error) {
 	}
 	return most, err
 }
-
-const maxCPUs = 1024
 
 // besidePriorities adds to a plan's refusal why the tasks got no standing priorities instead.
 func (r *request) besidePriorities(err error) error {

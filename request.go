@@ -16,6 +16,8 @@ import (
 const (
 	// defaultMargin outlasts most interrupts, and a hypervisor's short absences.
 	defaultMargin = 2 * time.Millisecond
+	// maxCPUs is what an affinity.Set holds.
+	maxCPUs = 1024
 )
 
 // A request is valid tasks and the options that say how to plan them, with the

@@ -52,7 +52,7 @@ func TestTheGuide(t *testing.T) {
 	rttest.Privileged(t, 1)
 	shell := exec.CommandContext(t.Context(), "timeout", "2m", "bash", "-c", script)
 	shell.Dir = root
-	shell.Env = append(fnedf.Env, "PATH="+tools+":"+os.Getenv("PATH"), "SUDO_UID=")
+	shell.Env = append(fnedf.Environ(), "PATH="+tools+":"+os.Getenv("PATH"), "SUDO_UID=")
 	got := finish(t, shell)
 	require.Zero(t, got.status, got.stderr)
 	assert.Regexp(t, `(?s)policy: auto.*thread: servo.*\nas-is .*servo: \d+ cycles.*servo +running`, got.stdout)
