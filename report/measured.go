@@ -185,6 +185,7 @@ type MeasuredTask struct {
 	Stayed    *Distribution `json:"execution_stayed_ns"`
 	Migrated  *Distribution `json:"execution_migrated_ns"`
 	// Lowered counts the times that the guard took its standing priority, since it was beyond its budget.
+	// The first second after a restart is left out.
 	Lowered int64 `json:"lowered,omitempty"`
 	// Restarts counts the times that its program was started again.
 	Restarts int64 `json:"restarts"`

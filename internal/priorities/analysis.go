@@ -145,9 +145,10 @@ func (c cpu) respond(l level) (busy time.Duration, inTime bool) {
 		deadline = min(deadline, peer.Deadline)
 		own += peer.Budget
 	}
+	holders := l.holders()
 	for busy = own; busy <= deadline && *c.effort > 0; {
 		*c.effort -= effort(len(c.tasks))
-		demand := own + l.blocking(busy) + c.guarding(l, busy)
+		demand := own + l.blocking(holders, busy) + c.guarding(l, busy)
 		for _, task := range l.above {
 			demand += task.demand(busy)
 		}
@@ -166,25 +167,27 @@ func (c cpu) respond(l level) (busy time.Duration, inTime bool) {
 
 // blocking is how long less urgent threads can run in a time, as the holders of locks that the level waits for.
 // One that is not in a section when the time begins cannot get to one, so each does so at most once.
-func (l level) blocking(in time.Duration) (sum time.Duration) {
+// A thread that is no task's may be a holder too.
+func (l level) blocking(holders map[*group]time.Duration, in time.Duration) (sum time.Duration) {
 	for _, waiters := range [][]*member{l.above, l.peers} {
 		for _, waiter := range waiters {
 			if waiter.Blocking > 0 {
-				sum += waiter.Blocking * min(timesIn(in, waiter.Period), l.holders(waiter.group))
+				sum += waiter.Blocking * min(timesIn(in, waiter.Period), max(1, holders[waiter.group]))
 			}
 		}
 	}
 	return sum
 }
 
-// holders counts a group's tasks below the level. A thread that is no task's may hold a lock too, so it is at least 1.
-func (l level) holders(of *group) (count time.Duration) {
-	for _, task := range of.tasks {
-		if len(l.below) > 0 && task.rank() >= l.below[0].rank() {
-			count++
+// holders counts each group's tasks below the level.
+func (l level) holders() map[*group]time.Duration {
+	counts := map[*group]time.Duration{}
+	for _, task := range l.below {
+		if task.Locks != "" {
+			counts[task.group]++
 		}
 	}
-	return max(1, count)
+	return counts
 }
 
 // guarding is what the guard's looks take of a time, and what the worst fault gets past them.
@@ -246,5 +249,7 @@ func (m *member) excess(grace, in time.Duration) time.Duration {
 	if !irregular && saved+grace < m.Period {
 		unseen = 0
 	}
+	// Likewise, one long wait for a lock may be taken for the blocking of several jobs.
+	unseen += m.Blocking * (timesIn(saved+grace, m.Period) - 1)
 	return allowed - m.demand(in) + unseen + grace + lookLag
 }

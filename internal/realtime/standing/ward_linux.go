@@ -17,11 +17,13 @@ import (
 // the release, and then the guard's alone.
 type ward struct {
 	*engine.Task
-	guard    *guard
-	mask     unix.CPUSet
-	enlisted bool
-	stale    detached.Word // its threads must be given their settings again
-	lowered  detached.Word // how often
+	guard     *guard
+	mask      unix.CPUSet
+	enlisted  bool
+	stale     detached.Word // its threads must be given their settings again
+	lowered   detached.Word // how often
+	life      int64         // of its program
+	settledAt time.Duration
 
 	jobs    jobs
 	noted   noted
@@ -29,8 +31,8 @@ type ward struct {
 	reading priorities.Reading
 	// At the last look, these were its CPU time, its waits for locks, and the part of those that it has paid for.
 	used, locked, lent time.Duration
-	// patience is what is left of the blocking of its jobs up to that release.
-	patience, released time.Duration
+	// patience is what was left of its latest job's blocking then.
+	patience, released, looked time.Duration
 }
 
 // jobs shows a guard what it must know of a task's jobs. A *tracer.Board does.
@@ -75,6 +77,7 @@ func (w *ward) enlist() error {
 	}
 	w.read()
 	w.locked = w.jobs.Locked()
+	w.looked = w.reading.Now
 	w.account = priorities.NewAccount(w.Admitted, w.Standing, w.reading)
 	if errno := w.Body.Keep(&w.mask, w.Standing.Priority, true); errno != 0 && !errors.Is(errno, unix.ESRCH) {
 		return fmt.Errorf("give it its priority: %w", errno)
@@ -131,12 +134,28 @@ func (w *ward) look(busy time.Duration) (again time.Duration) {
 	if w.account.Lowered {
 		priority = 0
 	}
-	if w.account.Lowered && !wasLowered {
+	if starting := w.startsUp(); w.account.Lowered && !wasLowered && !starting {
 		w.lowered.Increment()
 	}
 	stale := w.stale.Swap(0) != 0
 	_ = w.Body.Keep(&w.mask, priority, stale || w.account.Lowered != wasLowered) // enlist has tried it
 	return again
+}
+
+// startsUp reports whether the task's program has just been restarted. What it then runs is no overrun, though the guard must treat it as one.
+//
+//go:nosplit
+//go:norace
+func (w *ward) startsUp() bool {
+	const startUp = time.Second
+	if w.Threads == nil {
+		return false
+	}
+	if life, _ := w.Threads.Serving(); life != w.life {
+		w.life = life
+		w.settledAt = w.reading.Now + startUp
+	}
+	return w.reading.Now < w.settledAt
 }
 
 // lend has the task pay for the time that a lock's holder has run at its priority, beyond its blocking. That holder may
@@ -145,15 +164,17 @@ func (w *ward) look(busy time.Duration) (again time.Duration) {
 //go:nosplit
 //go:norace
 func (w *ward) lend(busy time.Duration) {
-	if since := w.reading.Released - w.released; since > 0 {
-		w.patience = w.Blocking * time.Duration(1+float64(min(since, longestSleep))/float64(w.Period))
-		w.released = w.reading.Released
+	// Each job since the last look may have waited. What the earlier ones have left is not the latest one's.
+	if w.reading.Released > w.released {
+		jobs := 1 + time.Duration(float64(w.reading.Now-w.looked-1)/float64(w.Period))
+		w.patience = jobs * w.Blocking
 	}
+	w.released, w.looked = w.reading.Released, w.reading.Now
 	locked := max(w.locked, w.jobs.Locked())
 	waited := max(0, locked-w.locked-busy)
 	excused := min(waited, w.patience)
 	w.locked = locked
-	w.patience -= excused
+	w.patience = min(w.Blocking, w.patience-excused)
 	w.lent += waited - excused
 	w.reading.Used += waited - excused
 }

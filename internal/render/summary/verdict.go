@@ -256,7 +256,7 @@ func caveatsOf(r *report.Report) []Caveat {
 		"the counts come from getrusage, which names no causes and gives no measured timeline.")
 	greedy := lowered(r)
 	add(greedy != "", loweredLabel, "the guard took the priority of "+greedy+". A task that goes beyond its budget has no guarantee: "+
-		"raise its wcet, or find out why it needed more.")
+		"raise its wcet, or its blocking if it waited for a lock, or find out why it needed more.")
 	strayed := outOfPhase(r)
 	add(strayed != "", outOfPhaseLabel, "the plan expects other wake-ups of "+strayed+", whose deadlines are thus not guaranteed: "+
 		"use mode: event, or after a restart start the run anew.")
