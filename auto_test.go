@@ -178,3 +178,9 @@ func TestATieIsHonouredOrRefused(t *testing.T) {
 	_, err := Simulate(t.Context(), tasks, SimulateOptions{Policy: planner.GEDF, CPUs: 4})
 	require.ErrorIs(t, err, planner.ErrInvalid)
 }
+
+func TestAnUnknownPolicyIsToldOfAuto(t *testing.T) {
+	_, err := Simulate(t.Context(), []Task{{WCET: time.Millisecond, Period: time.Second}}, SimulateOptions{Policy: "aut"})
+	require.ErrorIs(t, err, planner.ErrInvalid)
+	assert.Regexp(t, `unknown policy "aut"; choose from fn-edf, .*, auto$`, err.Error())
+}

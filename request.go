@@ -2,7 +2,9 @@ package fnedf
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fnedf/fnedf/affinity"
@@ -53,6 +55,9 @@ func resolve(tasks []Task, config planner.Config) (r *request, err error) {
 	if r.auto {
 		r.config.Policy = flowPolicy(r.timings)
 	}
+	if named := r.config.Policy; named != "" && named.Summary() == "" {
+		return r, unknownPolicy(named)
+	}
 	r.admitted, err = r.validate(r.timings)
 	if err != nil {
 		return r, err
@@ -61,6 +66,15 @@ func resolve(tasks []Task, config planner.Config) (r *request, err error) {
 		return r, err
 	}
 	return r, r.holdReserves()
+}
+
+// unknownPolicy offers Auto too, which the planner does not know.
+func unknownPolicy(named planner.Policy) error {
+	var names []string
+	for _, policy := range append(planner.Policies(), Auto) {
+		names = append(names, string(policy))
+	}
+	return fmt.Errorf("%w: unknown policy %q; choose from %s", planner.ErrInvalid, named, strings.Join(names, ", "))
 }
 
 // validate admits tasks without asking whether they fit anywhere.

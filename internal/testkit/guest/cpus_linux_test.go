@@ -133,6 +133,6 @@ func TestArm64EveryPolicyOnFourCPUs(t *testing.T) {
 	results := compare(t, taskFile(t, `tasks:
 - {name: filter, wcet: 20ms, period: 100ms, workload: fft}
 - {name: encoder, wcet: 50ms, period: 200ms, command: [sha256sum, /dev/zero], mode: reserve}`))
-	assert.Len(t, results, len(planner.Policies())+3)
+	assert.Len(t, results, len(planner.Policies())+4, "with auto and three of the kernel's")
 	assertEveryRowHasFigures(t, results, 0, 1, 2, 3)
 }
