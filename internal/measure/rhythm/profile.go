@@ -136,6 +136,8 @@ func (r recording) eachAlone(most int) (profiles []Profile) {
 		switch {
 		case r.program.housekeeping(p.Rhythm):
 			return 3
+		case p.Timer() && p.Exact(): // on a busy machine, a fixed sleep can look like a coarse timer
+			return -1
 		case p.Timer():
 			return 0
 		case p.Rhythm.Timer:

@@ -17,7 +17,8 @@ import (
 func Unruly(tag, times string) string {
 	const spin = `i=0; while [ $i -lt 5000 ]; do i=$((i+1)); done`
 	// The limit on CPU time ends what a broken fnedf would leave spinning.
-	const script = `ulimit -t 60; echo >&3; read job <&3; setsid sh -c "while :; do :; done" & ` +
+	// Under SCHED_FIFO the spinner may starve the shell at once, so it has some children before.
+	const script = `ulimit -t 60; echo >&3; read job <&3; sleep 60 & sleep 60 & setsid sh -c "while :; do :; done" & ` +
 		`while :; do timeout 60 sleep 60 & setsid sleep 60 & (` + spin + `); done`
 	return fmt.Sprintf("tasks: [{name: unruly, %s, start_timeout: 1m, stop_timeout: 10ms, env: {TAG: %s}, command: [sh, -c, '%s']}]", times, tag, script)
 }
